@@ -13,7 +13,9 @@ from tests.support.programs import ROOT, assert_prints_its_comments
 
 
 @pytest.mark.parametrize(
-    "path", sorted(ROOT.glob("tests/stored/manual-*/*.py")), ids=lambda path: path.stem
+    "path",
+    sorted(ROOT.glob("tests/stored/manual-*/*.py")),
+    ids=lambda path: f"{path.parent.name}/{path.stem}",
 )
 def test_a_released_manuals_examples_still_run(path, tmp_path):
     assert_prints_its_comments(path.read_text(encoding="utf-8"), tmp_path)
@@ -24,26 +26,61 @@ def test_the_problems_keep_their_import_paths(name):
     assert importlib.import_module(f"problems.{name}").__name__.endswith(name)
 
 
-@pytest.mark.parametrize("door", ["minimize", "pymanopt", "scipy"])
-def test_results_pickled_by_release_0_1_open_whole(door):
+every_release = pytest.mark.parametrize("release", ["0.1", "0.2"])
+
+
+def stored(name, release="0.2"):
+    return pickle.loads((ROOT / "tests" / "stored" / f"{name}-{release}.pickle").read_bytes())
+
+
+def assert_has_every_field(*records):
+    for record in records:
+        assert all(hasattr(record, field.name) for field in dataclasses.fields(record))
+
+
+@every_release
+@pytest.mark.parametrize("interface", ["minimize", "pymanopt", "scipy"])
+def test_pickled_results_open_whole(interface, release):
     """Each minimized ‖x − (1, 2)‖² from the origin."""
-    theirs = stored("results")[door]
+    theirs = stored("results", release)[interface]
     result = getattr(theirs, "full_result", theirs)
     assert result.status is rtr.Status.CERTIFIED
     np.testing.assert_allclose(result.point, [1, 2], atol=1e-6)
     assert result.history[-1].cost == result.cost
     assert result.certificate.failure_probability == 1e-3
-    for part in (result, result.certificate, *result.history):
-        assert all(hasattr(part, field.name) for field in dataclasses.fields(part))
-    assert result.certificate.gradient_tolerance is None
+    assert_has_every_field(result, result.certificate, *result.history)
+    assert (result.certificate.gradient_tolerance is None) == (release == "0.1")
 
 
-def stored(name):
-    return pickle.loads((ROOT / "tests" / "stored" / f"{name}-0.1.pickle").read_bytes())
+def test_pickled_results_with_constraints_or_keys_open_whole():
+    """The same cost, with x₁ ≤ ½ as a bound and x₂ ≤ 1 as a constraint; and under the key "a"."""
+    results = stored("results")
+    constrained = results["constrained"]
+    np.testing.assert_allclose(constrained.point, [0.5, 1], atol=1e-6)
+    np.testing.assert_allclose(constrained.bound_multipliers, [1, 0], atol=1e-5)
+    assert constrained.multipliers[0] == pytest.approx(2, abs=1e-5)
+    assert results["infeasible"].status is rtr.Status.INFEASIBLE
+    np.testing.assert_allclose(results["keyed"].point["a"], [1, 2], atol=1e-6)
+    assert results["constraint"].fun(results["state"].point) == pytest.approx(3)
+    assert_has_every_field(constrained, results["state"], results["constraint"])
 
 
-def test_manifolds_pickled_by_release_0_1_open_whole():
-    for entry in stored("manifolds"):
+def test_pickled_results_of_the_applications_open_whole():
+    found = stored("applications")
+    assert_has_every_field(*found.values())
+    assert (found["cut"].cut, found["cut"].bound) == (4, pytest.approx(4.5225, abs=1e-4))
+    assert found["graph"].weights.sum() == 6
+    assert found["pose_graph"].rotations.shape == found["averaged"].rotations.shape == (3, 2, 2)
+    assert found["averaged"].result.success
+    completed = found["completed"]
+    np.testing.assert_allclose(
+        completed.left @ completed.right.T, np.outer([1, 2, 3], [1, 2, 4]), atol=1e-5
+    )
+
+
+@every_release
+def test_pickled_manifolds_open_whole(release):
+    for entry in stored("manifolds", release):
         manifold, x, v = entry["manifold"], entry["x"], entry["v"]
         assert (repr(manifold), manifold.dim) == (entry["name"], entry["dim"])
         assert manifold.inner_product(x, v, v) == pytest.approx(entry["squared_length"])
@@ -58,7 +95,8 @@ def zero(v):
     return map_leaves(np.zeros_like, v)
 
 
-def test_a_report_pickled_by_release_0_1_opens_whole():
-    report = stored("report")
+@every_release
+def test_a_pickled_report_opens_whole(release):
+    report = stored("report", release)
     assert all(check.name in str(report) for check in report.checks)
     assert report.plot().axes
