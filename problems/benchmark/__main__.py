@@ -3,16 +3,17 @@
 import argparse
 from collections.abc import Sequence
 
-from . import hock_schittkowski, races, tables
+from . import hock_schittkowski, nist, races, tables
 
 LIMITS = {
     "first-solve": tables.first_solves,
     "overhead": tables.overhead,
     "scaling": tables.scaling,
     "constraints": hock_schittkowski.table,
+    "nist": nist.table,
 }
 PARTS = [*races.RACES, *LIMITS]
-ON_REQUEST = "operator", "scaling", "constraints"
+ON_REQUEST = "operator", "scaling", "constraints", "nist"
 
 
 def main(argv: Sequence[str] | None = None) -> None:

@@ -19,7 +19,7 @@ from riemannian_rtr.scipy import trust_rtr
 from ..harness.case import Array
 from ..harness.report import markdown_table, progress
 
-_LIBRARY = "optiprofiler.problem_libs.s2mpj"
+S2MPJ = "optiprofiler.problem_libs.s2mpj"
 SOLVERS = {"SLSQP": "SLSQP", "trust-constr": "trust-constr", "ours": trust_rtr}
 PATIENCE = 10.0
 """Seconds for each solve."""
@@ -35,7 +35,7 @@ class Attempt(NamedTuple):
 
 
 def names() -> list[str]:
-    table = resources.files(_LIBRARY).joinpath("probinfo_python.csv").read_text().splitlines()
+    table = resources.files(S2MPJ).joinpath("probinfo_python.csv").read_text().splitlines()
     rows = (row for row in csv.DictReader(table) if re.fullmatch(r"HS\d+", row["problem_name"]))
     return [row["problem_name"] for row in rows if max(int(row["dim"]), int(row["mcon"])) <= 10]
 
@@ -93,7 +93,7 @@ def _stationarity(p: Any, x: Array) -> float:
 
 def attempts(name: str) -> dict[str, Attempt]:
     logging.disable(logging.WARNING)  # it logs every evaluation outside a domain
-    problem = import_module(_LIBRARY).s2mpj_load(name)
+    problem = import_module(S2MPJ).s2mpj_load(name)
     return {solver: attempt(problem, method) for solver, method in SOLVERS.items()}
 
 
