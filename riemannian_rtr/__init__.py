@@ -31,7 +31,7 @@ stored_under(__name__, Certificate, Constraint, Iteration, Result, State, Status
 
 
 def __getattr__(name: str) -> ModuleType:
-    """Load the front doors, applications and diagnostics on first use."""
+    """Load the interfaces, applications and diagnostics on first use."""
     if name in ("applications", "diagnostics", "pymanopt", "scipy", "torch"):
         return import_module(f".{name}", __name__)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

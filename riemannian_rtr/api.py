@@ -1,4 +1,4 @@
-"""The main front door."""
+"""The main interface."""
 
 from collections.abc import Sequence
 from typing import Any, Unpack
@@ -78,9 +78,9 @@ def minimize(
         False makes JAX call the cost on concrete values, for a cost with side effects.
     **options
         The most used are ``gradient_tolerance`` (by default it follows the problem's units),
-        ``certify`` (True), ``max_iterations`` (1000), ``max_time``, ``verbose``, and
-        ``callback(state)``, which stops the run by returning True. The manual's API
-        page lists all.
+        ``x_scale`` (the sizes of the variables, which by default are measured), ``certify``
+        (True), ``max_iterations`` (1000), ``max_time``, ``verbose``, and ``callback(state)``,
+        which stops the run by returning True. The manual's API page lists all.
 
     Returns
     -------

@@ -1,4 +1,4 @@
-"""The front door for `scipy.optimize.minimize`."""
+"""The interface for `scipy.optimize.minimize`."""
 
 import inspect
 import warnings

@@ -1,4 +1,4 @@
-"""The front door for a `torch.nn.Module`."""
+"""The interface for a `torch.nn.Module`."""
 
 import difflib
 import math

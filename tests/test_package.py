@@ -1,6 +1,7 @@
 """The package's shape: what an import loads, what is private, and what may be missing."""
 
 import ast
+import graphlib
 import inspect
 import typing
 
@@ -20,7 +21,7 @@ print([name for name in ("pymanopt", "jax", "torch", "matplotlib") if name in sy
     assert_prints_its_comments(program, tmp_path)
 
 
-def test_every_door_works_without_other_libraries_private_modules(tmp_path):
+def test_every_interface_works_without_other_libraries_private_modules(tmp_path):
     program = """
 import builtins
 
@@ -64,3 +65,16 @@ def test_no_file_is_private_and_none_imports_anothers_private_name(folder):
 def test_the_signature_of_minimize_shows_every_option_to_an_editor():
     (keywords,) = typing.get_args(inspect.signature(rtr.minimize).parameters["options"].annotation)
     assert keywords.__optional_keys__ == set(OPTION_NAMES)
+
+
+def test_no_two_folders_of_the_solver_import_each_other():
+    solver, imports = ROOT / "riemannian_rtr" / "solver", {}
+    for path in solver.rglob("*.py"):
+        folder = path.parent.relative_to(solver).parts
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level == len(folder) + 1 and node.module:
+                name = node.module.partition(".")[0]
+                target = (name,) if (solver / name).is_dir() else ()
+                imports.setdefault(folder, set()).update({target} - {folder})
+    order = list(graphlib.TopologicalSorter(imports).static_order())  # a cycle would raise
+    assert order == [(), ("subproblem",), ("scaling",), ("stopping",), ("outer",)]

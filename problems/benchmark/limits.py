@@ -22,10 +22,13 @@ ROUNDS = 9
 
 
 class Diagonal:
-    """½⟨x, Dx⟩ − Σxᵢ. It reads a gauge at each product, which itself allocates nothing."""
+    """½⟨x, Dx⟩ − Σxᵢ. It reads a gauge at each product, which itself allocates nothing.
+
+    The solver would equilibrate a wider spread, and be done before there is anything to measure.
+    """
 
     def __init__(self, d: int, gauge: Callable[[], float] = time.perf_counter) -> None:
-        self.diagonal, self._product = np.geomspace(1, 1e4, d), np.empty(d)
+        self.diagonal, self._product = np.geomspace(1, 1e3, d), np.empty(d)
         self._gauge = gauge
         self.readings: list[list[float]] = [[]]
         """A list for each inner solve."""

@@ -11,7 +11,6 @@ import numpy as np
 from ..arrays.coordinates import Coordinates
 from ..arrays.types import Array, Point
 from ..modeling.manifold_problem import ManifoldProblem
-from ..solver.outer.run import Run
 from .blocks import Bounds
 from .box import Box
 from .lagrangian import Lagrangian
@@ -28,38 +27,35 @@ def within(bounds: Bounds, x: Point, margin: float = 1e-3) -> Point:
 
 
 class Fence:
-    def __init__(self, bounds: Bounds, lagrangian: Lagrangian, run: Run) -> None:
-        self._bounds, self._lagrangian, self._run = bounds, lagrangian, run
+    def __init__(self, bounds: Bounds, lagrangian: Lagrangian) -> None:
+        self._bounds, self._lagrangian = bounds, lagrangian
         self._rows = lagrangian.rows[-1]
 
-    def holds(self) -> bool:
-        return within(self._bounds, self._run.point, 0.0) is self._run.point
+    def holds(self, x: Point) -> bool:
+        return within(self._bounds, x, 0.0) is x
 
     def inside(self, x: Point) -> Point:
         return within(self._bounds, x)
 
-    def close(self, problem: ManifoldProblem, length: float) -> None:
-        run, bounds = self._run, self._bounds
-        run.point = self.inside(run.point)
-        box = self._lagrangian.box = Box(bounds.lower, bounds.upper, tuple(run.point.shape), length)
+    def close(self, problem: ManifoldProblem, x: Point, length: float) -> None:
+        bounds = self._bounds
+        box = self._lagrangian.box = Box(bounds.lower, bounds.upper, tuple(x.shape), length)
         self._lagrangian.penalty.multipliers[self._rows] = 0
         problem.move_onto(box)
-        run.forget_geometry()
 
-    def snap(self) -> None:
-        """Put each entry that a bound holds exactly on it, for the last round to check."""
-        run, bounds, lagrangian = self._run, self._bounds, self._lagrangian
-        y, entries = lagrangian.penalty.multipliers[self._rows], bounds.value(run.point)
+    def snapped(self, x: Point) -> Point:
+        """x with each entry that a bound holds exactly on it, for the last round to check."""
+        bounds, lagrangian = self._bounds, self._lagrangian
+        y, entries = lagrangian.penalty.multipliers[self._rows], bounds.value(x)
         entries = np.where(y < 0, bounds.lower, np.where(y > 0, bounds.upper, entries))
         snapped = lagrangian.coordinates.vector(np.clip(entries, bounds.lower, bounds.upper))
-        if math.isfinite(lagrangian.values(snapped).cost):
-            run.point = snapped
+        return snapped if math.isfinite(lagrangian.values(snapped).cost) else x
 
-    def reaction(self, tolerances: Array) -> tuple[Array, float]:
+    def reaction(self, x: Point, tolerances: Array) -> tuple[Array, float]:
         """Once closed: the bounds' multipliers, and the norm of the gradient that they leave."""
-        run, bounds, coordinates = self._run, self._bounds, self._lagrangian.coordinates
-        entries, near = bounds.value(run.point), tolerances[self._rows]
-        g = coordinates.flat(run.model.euclidean_gradient)
+        bounds, coordinates = self._bounds, self._lagrangian.coordinates
+        entries, near = bounds.value(x), tolerances[self._rows]
+        g = coordinates.flat(self._lagrangian.gradient(x))
         below, above = entries - bounds.lower, bounds.upper - entries
         held = np.where(g > 0, below, above) <= near
         left = ~held

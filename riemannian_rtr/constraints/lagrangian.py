@@ -15,8 +15,8 @@ from ..arrays.types import Array, Operator, Point, Vector
 from ..arrays.vectors import vectors_like
 from ..derivatives import Derivatives
 from ..manifolds.shared.geometry import Geometry
-from ..modeling.mover import off_the_path
 from ..modeling.oracle import Oracle
+from ..solver.probes import off_the_path
 from .blocks import Block, Bounds
 from .box import Box
 from .penalty import Penalty
@@ -92,7 +92,7 @@ class Lagrangian:
             self.cost,
             **forms,  # type: ignore[arg-type]
             gradient_error=own.gradient_error,
-            set_steps=own.set_steps,
+            set_sizes=own.set_sizes,
             automatic_hessian=own.automatic_hessian,
         )
 

@@ -1,7 +1,6 @@
-"""Fits the method of multipliers between a front door and the solver."""
+"""Fits the method of multipliers between an interface and the solver."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -13,10 +12,10 @@ from ..arrays.trees import leaves
 from ..arrays.types import Array, Point
 from ..derivatives import Derivatives, Source
 from ..modeling.containers import Start
-from ..modeling.manifold_problem import ManifoldProblem
-from ..solver.outer import display
-from ..solver.outer.run import Run
-from ..solver.result import Iteration, Result, State
+from ..modeling.solves import Solves
+from ..solver.options import Options
+from ..solver.outer.loop import Outcome
+from ..solver.result import Result
 from ..solver.status import Status
 from .blocks import Block, Bounds, blocks_of
 from .constraint import Limits
@@ -30,7 +29,7 @@ class Layer:
 
     def __init__(self, limits: Limits, start: Start, source: Source) -> None:
         geometry, x, self._structure = start
-        self._limits, self._history = limits, list[Iteration]()
+        self._limits = limits
         bounds = None if limits.bounds is None else Bounds(limits.bounds, x, self._structure)
         if bounds is not None and geometry.is_euclidean:
             x = within(bounds, x)
@@ -46,39 +45,19 @@ class Layer:
         error = max(derivatives.gradient_error, self._limits.jacobian_error)
         return replace(derivatives, gradient_error=error)
 
-    def drive(
-        self, problem: ManifoldProblem, run: Run, solve: Callable[[], tuple[Status, str]]
-    ) -> tuple[Status, str]:
+    def users_cost(self, x: Point) -> float:
+        """The cost without the penalty."""
+        return self._lagrangian.values(x).cost
+
+    def solve(self, solves: Solves, options: Options) -> Outcome:
+        """Run the outer iterations of the method of multipliers."""
         del self.start
-        options, lagrangian = run.options, self._lagrangian
-        verbose, callback = options.verbose, options.callback
-        rounds = Rounds(lagrangian, problem, run, solve, self._limits.tolerance)
-        self._rounds = rounds
+        self._rounds = Rounds(self._lagrangian, solves, options, self._limits.tolerance)
+        return self._rounds.go()
 
-        def observe(state: State) -> bool:
-            state = replace(state, cost=lagrangian.values(run.point).cost)
-            self._history.append(
-                Iteration(**{k: v for k, v in vars(state).items() if k != "point"})
-            )
-            if verbose:
-                display.print_row(state)
-            return bool(callback is not None and callback(state)) or rounds.goes_astray(state)
-
-        def announce() -> None:
-            if verbose:
-                display.print_start(
-                    lagrangian.values(run.point).cost, run.gradient_norm, run.radius
-                )
-
-        options.verbose, options.callback = False, observe
-        try:
-            return rounds.go(announce)
-        finally:
-            options.verbose = verbose
-
-    def in_the_users_terms(self, run: Run, result: Result) -> Result:
-        lagrangian, rounds, x = self._lagrangian, self._rounds, run.point
-        if rounds is None or math.isnan(run.cost):
+    def in_the_users_terms(self, x: Point, result: Result) -> Result:
+        lagrangian, rounds = self._lagrangian, self._rounds
+        if rounds is None or math.isnan(result.cost):
             return result
         y = rounds.multipliers()
         if lagrangian.flat_bounds is not None:
@@ -109,7 +88,6 @@ class Layer:
             point=self._structure.dressed(x),
             cost=cost,
             message=message,
-            history=tuple(self._history),
             cost_evaluations=lagrangian.oracle.cost_evaluations,
             constraint_violation=violation,
             multipliers=tuple(multipliers[i] for i in sorted(multipliers)),

@@ -5,14 +5,16 @@ Optimization", with each constraint measured as a distance.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 
 from ..arrays.types import Array, Point
-from ..modeling.manifold_problem import ManifoldProblem
-from ..solver.outer.run import Run
-from ..solver.result import State
+from ..modeling.solves import Solves
+from ..solver.budget import Stop
+from ..solver.iterate import Iterate
+from ..solver.options import Options
+from ..solver.outer.loop import Outcome
 from ..solver.status import SUCCESSES, Halt, Status
+from ..solver.stopping.tolerances import gradient_bound
 from .fence import Fence
 from .lagrangian import Lagrangian
 from .scales import Scales
@@ -42,42 +44,41 @@ _ORDINARY = (*SUCCESSES, *_ENDS, Status.PRECISION_LIMIT, Status.UNCERTIFIED)
 
 class Rounds:
     def __init__(
-        self,
-        lagrangian: Lagrangian,
-        problem: ManifoldProblem,
-        run: Run,
-        solve: Callable[[], tuple[Status, str]],
-        tolerance: float | None,
+        self, lagrangian: Lagrangian, solves: Solves, options: Options, tolerance: float | None
     ) -> None:
-        self._lagrangian, self._problem, self._run, self._solve = lagrangian, problem, run, solve
-        self._scales = Scales(lagrangian, problem, run, tolerance)
+        self._lagrangian, self._solves, self._options = lagrangian, solves, options
+        self._problem, self._budget = solves.problem, solves.budget
+        self._scales = Scales(lagrangian, solves, options, tolerance)
         bounds = lagrangian.flat_bounds
-        self._fence = None if bounds is None else Fence(bounds, lagrangian, run)
+        self._fence = None if bounds is None else Fence(bounds, lagrangian)
         self._stiffness = self._allowed_violation = 1.0
         self._went_far = self._went_outside = self._outgrew = False
         self._fresh_starts = 0
         self._gradient_has_stalled = self._violation_has_stalled = False
         """A tolerance allows for rounding only once that has been seen to get in the way."""
         self._width = 0.0
-        self._most_feasible = run.point
-        self._untried_start: Point | None = run.point
+        self._most_feasible = self._point
+        self._untried_start: Point | None = self._point
 
-    def go(self, announce: Callable[[], None]) -> tuple[Status, str]:
-        run = self._run
-        run.cost = self._lagrangian.cost(run.point)
-        if not math.isfinite(run.cost):
-            raise ValueError(f"cost is {run.cost} at x0. Start where the cost is finite.")
-        try:
-            self._scales.measure()
-            announce()
-            return self._go()
-        except Halt as halt:
-            return halt.status, ""
+    @property
+    def _point(self) -> Point:
+        return self._budget.position.point
 
-    def goes_astray(self, state: State) -> bool:
+    def _start_next_at(self, x: Point) -> None:
+        self._budget.note(point=x)
+
+    def go(self) -> Outcome:
+        cost = self._lagrangian.cost(self._point)
+        if not math.isfinite(cost):
+            raise ValueError(f"cost is {cost} at x0. Start where the cost is finite.")
+        self._budget.note(cost=cost)
+        self._scales.measure()
+        return self._go()
+
+    def _goes_astray(self, here: Iterate, rho: float) -> bool:
         """Whether to give up the current round."""
-        x, size = self._run.point, self._problem.size(self._run.point)
-        self._went_outside = self._may_leave and state.rho == -math.inf
+        x, size = here.point, self._problem.size(here.point)
+        self._went_outside = self._may_leave and rho == -math.inf
         allowed = self._allowed_violation + _DRIFT * size
         self._went_far = self._scales.violation(x) > allowed
         may_restart = self._fresh_starts < _MOST_FRESH_STARTS and self._lagrangian.weight > 0
@@ -85,17 +86,17 @@ class Rounds:
         return self._went_outside or self._went_far or self._outgrew
 
     def multipliers(self) -> Array:
-        y = self._lagrangian.next_multipliers(self._run.point)
+        y = self._lagrangian.next_multipliers(self._point)
         if self._fence and not self._may_leave:
-            y[self._lagrangian.rows[-1]] = self._fence.reaction(self._tolerances())[0]
+            y[self._lagrangian.rows[-1]] = self._fence.reaction(self._point, self._tolerances())[0]
         return y
 
     @property
     def _may_leave(self) -> bool:
         return self._fence is not None and self._lagrangian.box is None
 
-    def _go(self) -> tuple[Status, str]:
-        run, lagrangian, scales = self._run, self._lagrangian, self._scales
+    def _go(self) -> Outcome:
+        lagrangian, scales = self._lagrangian, self._scales
         target = self._follow_the_scales()
         error = violation = math.inf
         stuck = failures = 0
@@ -112,15 +113,20 @@ class Rounds:
             if outcome is None:
                 is_last = False
                 continue
-            before, error = error, scales.error(run.point)
+            before, error = error, scales.error(self._point)
             if error >= _PROGRESS * before and not self._violation_has_stalled:
                 self._violation_has_stalled = self._is_feasible(allow_rounding=True)
-            status, feasible, gradient = outcome[0], self._is_feasible(), self._stationarity()
-            inside = self._fence is None or self._fence.holds()
+            status, feasible, gradient = (
+                outcome.stop.status,
+                self._is_feasible(),
+                self._stationarity(),
+            )
+            inside = self._fence is None or self._fence.holds(self._point)
             if is_last and status in SUCCESSES and feasible and inside and gradient <= tolerance:
-                self._report(gradient, tolerance)
-                return outcome
-            failures = 0 if status in SUCCESSES else failures + 1
+                return self._reported(outcome, gradient, tolerance)
+            # A stall is no failure if only a target below the tolerance was out of reach.
+            suffices = status is Status.PRECISION_LIMIT and feasible and gradient <= tolerance
+            failures = 0 if status in SUCCESSES or (suffices and not is_last) else failures + 1
             self._gradient_has_stalled |= status is Status.PRECISION_LIMIT or (
                 feasible and failures > 0
             )
@@ -129,23 +135,25 @@ class Rounds:
             if status is Status.UNCERTIFIED:  # the way down may cross a limit that is only touched
                 lagrangian.penalty.margins = self._tolerances()
 
-            earlier, violation = violation, scales.violation(run.point)
+            earlier, violation = violation, scales.violation(self._point)
             stuck = stuck + 1 if not feasible and violation > earlier / 2 else 0
             if violation <= scales.violation(self._most_feasible):
-                self._most_feasible = run.point
+                self._most_feasible = self._point
             left_by_the_corners = 2 * self._width
             self._width *= 0.0 if feasible else _NARROWING
             if not self._width:
                 lagrangian.penalty.widths = None
-            lagrangian.penalty.multipliers = lagrangian.next_multipliers(run.point)
+            lagrangian.penalty.multipliers = lagrangian.next_multipliers(self._point)
             if stuck >= _STUCK:
                 if self._is_infeasible():
-                    return Status.INFEASIBLE, ""
+                    return outcome._replace(stop=Stop(Status.INFEASIBLE))
                 stuck, error, violation = 0, math.inf, math.inf
             is_last = feasible and gradient <= scales.gradient_tolerance(self._stiffness, True)
             if is_last and self._fence and self._may_leave:
-                self._fence.snap()
-            left_by_the_solver = 0.0 if failures else run.gradient_norm / self._stiffness
+                self._start_next_at(self._fence.snapped(self._point))
+            left_by_the_solver = (
+                0.0 if failures else self._budget.position.gradient_norm / self._stiffness
+            )
             scales.measure()
             usual = _FIRST_STIFFNESS * scales.curvature
             if round_ == 0:  # the start may have been far stiffer
@@ -157,7 +165,7 @@ class Rounds:
             elif feasible and failures and self._stiffness > _GROWTH * usual:
                 self._stiffness /= _GROWTH  # its rounding may be what stalls the solver
             target = self._next_target(target, error, feasible, gradient / tolerance)
-        return (Status.PRECISION_LIMIT if status in SUCCESSES else status), ""
+        raise Halt(Status.PRECISION_LIMIT if status in SUCCESSES else status)
 
     def _follow_the_scales(self) -> float:
         """Set the first penalty, and return the first round's gradient tolerance."""
@@ -171,43 +179,44 @@ class Rounds:
         wanted = self._scales.gradient_tolerance(self._stiffness, self._gradient_has_stalled)
         rounding = self._scales.gradient_rounding(self._stiffness)
         least = rounding if self._gradient_has_stalled else 0.0
-        if not feasible:
-            return max(least, min(_ROUGHNESS * self._stiffness * error, _PROGRESS * target))
+        if not feasible:  # `least` follows the largest variable, and could keep the others still
+            return min(_ROUGHNESS * self._stiffness * error, _PROGRESS * target)
         if excess <= 1:
             return max(least, min(wanted, target))
         return max(least, _ROUGHNESS * target, wanted if self._lagrangian.box is None else 0.0)
 
-    def _round_or_retreat(self, tolerance: float, rough: bool) -> tuple[Status, str] | None:
+    def _round_or_retreat(self, tolerance: float, rough: bool) -> Outcome | None:
         """None if the penalty was too weak or the cost undefined, which is then mended."""
-        start = self._run.point
+        start = self._point
         outcome = self._round(tolerance, rough)
         if self._went_far:
-            self._run.point = start
+            self._start_next_at(start)
             self._stiffness *= _GROWTH
-        elif self._went_outside or (self._may_leave and outcome[0] not in _ORDINARY):
-            self._run.point = self._run.point if self._went_outside else start
+        elif self._went_outside or (self._may_leave and outcome.stop.status not in _ORDINARY):
+            self._start_next_at(self._point if self._went_outside else start)
             self._close_the_fence()
         else:
             return outcome
         return None
 
-    def _round(self, tolerance: float, rough: bool) -> tuple[Status, str]:
-        run, lagrangian, scales = self._run, self._lagrangian, self._scales
+    def _round(self, tolerance: float, rough: bool) -> Outcome:
+        lagrangian, scales = self._lagrangian, self._scales
         lagrangian.penalty.weights = self._stiffness / scales.sizes**2
         lagrangian.penalty.widths = self._width * scales.sizes if self._width else None
         if lagrangian.box is not None:
             lagrangian.penalty.weights[lagrangian.rows[-1]] = 0
-        run.options.gradient_tolerance = tolerance
-        run.options.curvature_tolerance = scales.curvature_tolerance(self._stiffness)
-        run.is_rough, run.first_cost = rough, math.nan
-        run.radius = max(run.radius, run.first_radius)
+        curvature = scales.curvature_tolerance(self._stiffness)
+        options = self._options.replaced(
+            gradient_tolerance=tolerance, curvature_tolerance=curvature, inexact=rough
+        )
         self._went_far = self._went_outside = self._outgrew = False
-        self._allowed_violation = 2 * scales.violation(run.point) + scales.length
-        return self._solve()
+        self._allowed_violation = 2 * scales.violation(self._point) + scales.length
+        return self._solves.solve(options, abandon=self._goes_astray)
 
     def _close_the_fence(self) -> None:
         if self._fence and self._may_leave:
-            self._fence.close(self._problem, self._scales.length)
+            self._start_next_at(self._fence.inside(self._point))
+            self._fence.close(self._problem, self._point, self._scales.length)
 
     def _tolerances(self) -> Array:
         return self._scales.violation_tolerances(self._violation_has_stalled)
@@ -215,43 +224,46 @@ class Rounds:
     def _is_feasible(self, allow_rounding: bool = False) -> bool:
         """And complementary: a constraint with a multiplier is at its limit."""
         allowed = self._scales.violation_tolerances(allow_rounding or self._violation_has_stalled)
-        return bool((self._lagrangian.errors(self._run.point) <= allowed).all())
+        return bool((self._lagrangian.errors(self._point) <= allowed).all())
 
     def _stationarity(self) -> float:
         if self._fence and not self._may_leave:
-            return self._fence.reaction(self._tolerances())[1]
-        return self._run.gradient_norm
+            return self._fence.reaction(self._point, self._tolerances())[1]
+        return self._budget.position.gradient_norm
 
-    def _report(self, gradient_norm: float, tolerance: float) -> None:
-        run = self._run
-        run.gradient_norm = gradient_norm
-        if run.certificate is not None:
-            run.certificate = replace(run.certificate, gradient_tolerance=tolerance)
+    def _reported(self, outcome: Outcome, gradient_norm: float, tolerance: float) -> Outcome:
+        """The outcome with the Lagrangian's gradient norm and its tolerance."""
+        self._budget.note(gradient_norm=gradient_norm)
+        certificate = outcome.stop.certificate
+        certificate = certificate and replace(certificate, gradient_tolerance=tolerance)
+        return outcome._replace(stop=outcome.stop._replace(certificate=certificate))
 
     def _is_infeasible(self) -> bool:
         """Minimize the violation alone. If that does not reach zero, stay at its minimizer."""
-        run, lagrangian, scales = self._run, self._lagrangian, self._scales
-        if not scales.violation(run.point):
+        lagrangian, scales = self._lagrangian, self._scales
+        if not scales.violation(self._point):
             return False
         self._close_the_fence()
         self._width = 0.0
         lagrangian.penalty.multipliers, lagrangian.weight = 0 * lagrangian.penalty.multipliers, 0.0
         penalty, self._stiffness = self._stiffness, scales.curvature
         # Variables in mixed units can leave the violation very flat, so ask for all there is.
-        share, pull = run.tolerances.cap, self._stiffness * scales.violation(run.point)
+        share, pull = gradient_bound(self._problem), self._stiffness * scales.violation(self._point)
         least = max(share**2 * pull, scales.gradient_rounding(self._stiffness))
-        status, _ = self._round(least, rough=False)
+        status = self._round(least, rough=False).stop.status
         self._stiffness = penalty
         if status in _ENDS and not self._went_far:
             raise Halt(status)
-        violation = scales.violation(run.point)
-        violated = (lagrangian.violations(run.point) > scales.violation_tolerances(True)).any()
-        is_stuck = violated and run.gradient_norm <= share * scales.curvature * violation
+        violation = scales.violation(self._point)
+        violated = (lagrangian.violations(self._point) > scales.violation_tolerances(True)).any()
+        is_stuck = (
+            violated and self._budget.position.gradient_norm <= share * scales.curvature * violation
+        )
         # The cost may have lured the run into a trap. Go back, with the penalty as it has grown.
         if scales.violation(self._most_feasible) < violation / 2:
             self._go_back(self._most_feasible)
         elif is_stuck and self._untried_start is not None:
-            self._most_feasible = run.point
+            self._most_feasible = self._point
             self._go_back(self._untried_start)
             self._untried_start = None
         elif is_stuck:
@@ -260,7 +272,7 @@ class Rounds:
         return False
 
     def _go_back(self, x: Point) -> None:
-        self._run.point = self._fence.inside(x) if self._fence else x
+        self._start_next_at(self._fence.inside(x) if self._fence else x)
 
 
 def _is_final(status: Status, failures: int, feasible: bool) -> bool:

@@ -6,13 +6,14 @@ from functools import partial
 import numpy as np
 
 from ..arrays.types import Array, Point
-from ..derivatives.source import NoSecondDerivative
-from ..modeling.manifold_problem import ManifoldProblem
-from ..modeling.mover import off_the_path
-from ..solver.outer.run import Run
+from ..modeling.solves import Solves
+from ..solver.iterate import Iterate
+from ..solver.options import Options
+from ..solver.outer.fallback import despite_the_hessian
+from ..solver.probes import off_the_path
+from ..solver.scale import Scale
 from ..solver.status import Halt, Status
-from ..solver.units.scale import draw
-from ..solver.units.tolerances import CURVATURE
+from ..solver.stopping.tolerances import CURVATURE, acceptable_gradient, gradient_bound
 from .lagrangian import Lagrangian
 
 _FEASIBILITY = 1e-8
@@ -28,24 +29,28 @@ _PROBES = 12
 
 class Scales:
     def __init__(
-        self, lagrangian: Lagrangian, problem: ManifoldProblem, run: Run, tolerance: float | None
+        self, lagrangian: Lagrangian, solves: Solves, options: Options, tolerance: float | None
     ) -> None:
-        self._lagrangian, self._problem, self._run = lagrangian, problem, run
-        self._given_gradient = run.options.gradient_tolerance
-        self._given_curvature, self._given_violation = run.options.curvature_tolerance, tolerance
+        self._lagrangian, self._problem, self._solves = lagrangian, solves.problem, solves
+        self._given_gradient = options.gradient_tolerance
+        self._given_curvature, self._given_violation = options.curvature_tolerance, tolerance
         self.sizes = self._largest_sizes = np.zeros_like(lagrangian.penalty.lower)
         """Of the constraints' gradients."""
-        self.length = 1.0
+        self.length, self._hessian_error = 1.0, 0.0
         self.slope = self._earlier_slope = self._earlier_length = 0.0
 
     @property
     def curvature(self) -> float:
         return self.slope / self.length
 
+    @property
+    def _point(self) -> Point:
+        return self._solves.budget.position.point
+
     def measure(self) -> None:
         """At the current point, from the Lagrangian without its penalty."""
-        run, lagrangian, problem = self._run, self._lagrangian, self._problem
-        x, size = run.point, problem.size(run.point)
+        x, lagrangian, problem = self._point, self._lagrangian, self._problem
+        size = problem.size(x)
         length = size if problem.compact else max(size, min(1.0, 1e3 * size) or 1.0)
         self._earlier_length = max(self._earlier_length, min(length, 1.0))
         self.length = max(length, _FADING * self._earlier_length)
@@ -55,12 +60,15 @@ class Scales:
         self.sizes = np.where(sizes > 0, sizes, 1.0)
         penalties, lagrangian.penalty.weights = lagrangian.penalty.weights, 0 * self.sizes
         try:
-            if not run.move_to(x, lagrangian.cost(x)):
+            here = Iterate.at(
+                problem, self._solves.rng, x, lagrangian.cost(x), Scale(length=self.length)
+            )
+            if not math.isfinite(here.model.gradient_norm):
                 raise Halt(Status.NONFINITE_GRADIENT)
-            curvature = run.model.norm(self._product()) if run.model.dim else 0.0
+            curvature = despite_the_hessian(self._curvature, here) if problem.dim else 0.0
         finally:
             lagrangian.penalty.weights = penalties
-        slope = max(run.gradient_norm, curvature * self.length if math.isfinite(curvature) else 0)
+        slope = max(here.model.gradient_norm, curvature * self.length)
         # A steep place on the way must not loosen the tolerances at the end.
         self._earlier_slope = max(self._earlier_slope, min(slope, 1.0))
         self.slope = max(slope, _FADING * self._earlier_slope) or 1.0
@@ -74,26 +82,25 @@ class Scales:
         return float((self._lagrangian.errors(x) / self.sizes).max(initial=0))
 
     def gradient_rounding(self, penalty: float) -> float:
-        eps, size = self._problem.eps, self._problem.size(self._run.point)
+        eps, size = self._problem.eps, self._problem.size(self._point)
         error = max(eps, self._problem.derivatives.gradient_error / _ROUNDINGS)
         return error * self.slope + eps * penalty * size
 
     def gradient_tolerance(self, penalty: float, allow_rounding: bool) -> float:
         if self._given_gradient is not None:
             return float(self._given_gradient)
-        tolerances = self._run.tolerances
         rounding = _ROUNDINGS * self.gradient_rounding(penalty) * allow_rounding
-        attainable = min(rounding, tolerances.customary * max(1.0, self.slope))
-        return max(tolerances.cap * min(1.0, self.slope), attainable)
+        attainable = min(rounding, acceptable_gradient(self._problem) * max(1.0, self.slope))
+        return max(gradient_bound(self._problem) * min(1.0, self.slope), attainable)
 
     def curvature_tolerance(self, penalty: float) -> float:
-        error = max(_ROUNDINGS * self._problem.eps, 10 * self._run.model.hessian_error)
+        error = max(_ROUNDINGS * self._problem.eps, 10 * self._hessian_error)
         return self._given_curvature or max(CURVATURE * min(1.0, self.curvature), error * penalty)
 
     def violation_tolerances(self, allow_rounding: bool) -> Array:
         if self._given_violation is not None:
             return np.full_like(self.sizes, self._given_violation)
-        x = self._run.point
+        x = self._point
         wanted = _FEASIBILITY * np.minimum(1.0, self.sizes * self.length)
         if not allow_rounding:
             return wanted
@@ -116,12 +123,9 @@ class Scales:
             wanted, step = penalty.violations(c), 3 * step
         return np.where(sizes > 0, sizes, gaps / self.length)
 
-    def _product(self) -> Point:
-        try:
-            return draw(self._run.model, self._run.rng).product
-        except NoSecondDerivative:
-            self._run.use_differences("the Hessian comes from finite differences")
-            return self._product()
+    def _curvature(self, here: Iterate) -> float:
+        self._hessian_error = here.model.hessian_error
+        return here.model.norm(here.sample().product)
 
     def _slopes(self, x: Point, t: float, units: Array | float = 1.0) -> Array:
         """Over steps of t. Values alone serve every source, and form no Jacobian."""

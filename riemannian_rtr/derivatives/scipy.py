@@ -22,15 +22,16 @@ _EPS = float(np.finfo(float).eps)
 def differences(
     function: Callable[[Array], Any],
     x: Array,
-    unit: float = 1.0,
-    stretch: float = 1.0,
+    sizes: Array = None,
     bounds: tuple[Array, Array] | None = None,
 ) -> Array:
     """Derivatives of second order: central, or one-sided beside a bound.
 
     A forward difference alone is biased by √eps·‖H‖, which is often more than the tolerance.
     """
-    first = stretch * np.cbrt(_EPS) * np.maximum(unit, abs(x))
+    sizes = np.maximum(1.0, abs(x)) if sizes is None else np.maximum(sizes, _EPS**0.5 * abs(x))
+    # Truncation error grows with (step/size)², and rounding error with |x|/step.
+    first = sizes * np.cbrt(_EPS * np.maximum(1.0, abs(x) / sizes))
     second = -first
     if bounds is not None:
         inwards = np.where(x - bounds[0] < bounds[1] - x, first, -first)
@@ -61,7 +62,7 @@ class ScipyFunctions:
         hess = None if isinstance(hess, HessianUpdateStrategy) else hess
         self._jac, self._hess = _function("jac", jac), _function("hess", hess)
         self._hessp = _function("hessp", hessp)
-        self._unit = self._stretch = 1.0
+        self._sizes: Array = None
         self.cost_calls = self.hessian_calls = 0
         self.last_gradient: Array = None
         self.last_matrix: Any = None
@@ -73,11 +74,11 @@ class ScipyFunctions:
             gradient_name="jac",
             hessian_name="hessp" if self._hess is None else "hess",
             gradient_error=DIFFERENCES_ERROR if self._jac is None else 0.0,
-            set_steps=self._set_steps,
+            set_sizes=self._set_sizes,
         )
 
-    def _set_steps(self, unit: float, stretch: float) -> None:
-        self._unit, self._stretch = unit, stretch
+    def _set_sizes(self, sizes: Array) -> None:
+        self._sizes = sizes
 
     def _cost(self, x: Array) -> Any:
         self.cost_calls += 1
@@ -90,7 +91,7 @@ class ScipyFunctions:
         def cost(y: Array) -> float:
             return real_number(self._cost(y), "fun", _EPS)
 
-        return differences(cost, x, self._unit, self._stretch, self._bounds)
+        return differences(cost, x, self._sizes, self._bounds)
 
     def _linearize(self, x: Array) -> tuple[Array, Operator | None]:
         vectors = vectors_like(x)

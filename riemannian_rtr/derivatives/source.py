@@ -31,8 +31,8 @@ class Derivatives:
     hessian_name: str = "euclidean_hessian"
     gradient_error: float = 0.0
     """The relative error of a gradient that comes from finite differences itself."""
-    set_steps: Callable[[float, float], None] = lambda unit, stretch: None
-    """Tells such a gradient the unit of the variables, and a factor for all its steps."""
+    set_sizes: Callable[[Array], None] = lambda sizes: None
+    """Tells such a gradient the length on which each variable acts."""
     automatic_hessian: bool = False
     """Whether a library derived the Hessian, so that a fault in it is not the user's choice."""
     is_disconnected: Callable[[], bool] = lambda: False

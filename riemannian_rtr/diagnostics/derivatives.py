@@ -84,8 +84,7 @@ def _gradient_checks(probe: Probe) -> tuple[tuple[Check, ...], TaylorTest | None
     if given is not None:
         raw = model.vectors.conform(given(probe.x), "riemannian_gradient")
     tangency = _tangency(probe, raw, _cost_scale(probe), "gradient")
-    uncertainty = math.sqrt(model.vectors.eps / model.dim) * model.gradient_norm
-    taylor = _median([_test(probe, probe.direction(), [], uncertainty) for _ in range(_DIRECTIONS)])
+    taylor = _median([_first_order_test(probe) for _ in range(_DIRECTIONS)])
     return (_slope_check(taylor, "gradient"), tangency, *_invariance(probe)), taylor
 
 
@@ -94,12 +93,19 @@ def _invariance(probe: Probe) -> tuple[Check, ...]:
     if not probe.geometry.is_quotient:
         return ()
     v = probe.direction()
-    span = probe.problem.extent(probe.x, v)
+    span = probe.extent(v)
     bending = probe.model.norm(probe.model.hessian(v))
     variation = span * (probe.model.gradient_norm + span * (bending if bending < math.inf else 0))
     fault = dependence_on_representative(probe.problem, probe.x, probe.cost, variation, probe.rng)
     message = fault or "the cost is the same for another representative of the point"
     return (Check("invariance", not fault, f"{message}."),)
+
+
+def _first_order_test(probe: Probe) -> TaylorTest:
+    model, v = probe.model, probe.balanced_direction()
+    typical_slope = abs(model.inner(model.gradient, probe.balanced_direction()))
+    slope = max(typical_slope, abs(model.inner(model.gradient, v)))
+    return _test(probe, v, [], math.sqrt(model.vectors.eps) * slope)
 
 
 def _second_order_test(probe: Probe, hessian_size: float) -> TaylorTest:

@@ -1,6 +1,7 @@
 """A problem at one point, as the diagnostics look at it."""
 
 import math
+from functools import cached_property
 from typing import Any
 
 from ..arrays.types import Cost, Vector
@@ -10,7 +11,16 @@ from ..derivatives.source import NoSecondDerivative
 from ..manifolds.shared.geometry import Geometry
 from ..modeling.initial_point import generator, snapped, starting_point
 from ..modeling.manifold_problem import ManifoldProblem
+from ..solver.blocks import Blockwise, multiply
+from ..solver.iterate import Iterate
+from ..solver.model import LocalModel
+from ..solver.probes import quadratic_range
+from ..solver.scale import Scale
+from ..solver.scaling.length import entry_lengths
 from ..solver.validation import flag, refuse_unknown
+
+_ROOM = 1e3
+"""The checks take steps of the usual size, unless the cost's features are this far from it."""
 
 
 class Probe:
@@ -28,19 +38,50 @@ class Probe:
         self.cost = self.problem.cost(self.x)
         if not math.isfinite(self.cost):
             raise ValueError(f"cost is {self.cost} at x0. Choose a point where it is finite.")
-        self.model = self.problem.model_at(self.x)
+        self.model = self._model()
         if self.problem.derivatives.automatic_hessian:
             try:
                 self.model.hessian(self.model.gradient)
             except NoSecondDerivative:
-                self.model = self.problem.model_at(self.x)
+                self.model = self._model()
+
+    def _model(self) -> LocalModel:
+        """The model at x. Finite differences, if it needs them, get steps that suit the point."""
+        here = Iterate.at(self.problem, self.rng, self.x, self.cost, Scale())
+        if here.unscaled.hessian_error and self.geometry.dim:
+            v = here.unscaled.random_direction(self.rng)
+            entries = here.unscaled.vectors.norm(v) or 1.0
+            here = here.with_scale(entries=entries, length=self.span(v))
+        return here.model
 
     def direction(self) -> Vector:
         return self.model.random_direction(self.rng)
 
+    def balanced_direction(self) -> Vector:
+        """A random unit vector that moves each of few variables in proportion to its own size."""
+        v = multiply(self._entry_lengths, self.direction())
+        return self.model.vectors.scaled(1 / self.model.norm(v), v)
+
+    @cached_property
+    def _entry_lengths(self) -> Blockwise:
+        return entry_lengths(self.problem, self.x, self.cost) if self.problem.is_small else 1.0
+
+    def extent(self, direction: Vector) -> float:
+        """The length of a step along a unit vector that is as large as the point itself."""
+        entries = self.problem.tangents.norm(direction)
+        return self.problem.size(self.x) / entries if entries else 0.0
+
     def span(self, direction: Vector) -> float:
         """The longest step along a unit vector that a check takes."""
-        return max(1.0, self.problem.extent(self.x, direction))
+
+        def line(t: float) -> float:
+            return (
+                self.problem.probe(self.x, self.problem.tangents.scaled(t, direction)) - self.cost
+            )
+
+        usual = max(1.0, self.extent(direction))
+        length, is_quadratic = quadratic_range(line, usual, self.cost, self.problem.eps)
+        return usual if is_quadratic or usual / _ROOM < length < usual * _ROOM else length
 
     def product(self, v: Vector) -> Vector:
         return self.model.vectors.copy(self.model.hessian(v))

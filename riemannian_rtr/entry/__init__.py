@@ -1,1 +1,1 @@
-"""What every front door shares: names for options, and the one path to a result."""
+"""What every interface shares: names for options, and the one path to a result."""

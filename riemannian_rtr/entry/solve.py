@@ -1,8 +1,7 @@
-"""The one path from any front door to a result."""
+"""The one path from any interface to a result."""
 
 import contextlib
 from collections.abc import Callable, Mapping
-from functools import partial
 from typing import Any
 
 from ..arrays import blas
@@ -14,14 +13,15 @@ from ..derivatives.given import require_function
 from ..manifolds.shared.geometry import Geometry
 from ..modeling.initial_point import generator, snapped, starting_point
 from ..modeling.manifold_problem import ManifoldProblem
-from ..modeling.rank import RankWatch, is_stall
-from ..modeling.remarks import remark_on_the_cost
+from ..modeling.solves import Solves
+from ..modeling.warnings import with_faults_of_the_cost
+from ..modeling.x_scale import blockwise_sizes
+from ..solver import display
+from ..solver.budget import Budget, Stop
 from ..solver.options import Options
-from ..solver.outer import display
-from ..solver.outer.drive import drive
-from ..solver.outer.run import Run
 from ..solver.result import Result
-from ..solver.status import Status
+from ..solver.status import Halt, Status
+from .report import result_of
 
 
 def solve(
@@ -34,12 +34,12 @@ def solve(
     keywords: Mapping[str, Any],
     x0_name: str = "x0",
     on_moving: Callable[[str], None] | None = None,
-    on_mending: Callable[[str], None] | None = None,
+    on_rescaling: Callable[[str], None] | None = None,
     limits: Limits | None = None,
 ) -> Result:
     """A start off the manifold, and a gradient that lacks a constant factor, are faults.
 
-    Given `on_moving` or `on_mending`, the fault is corrected, and that function is told.
+    Given `on_moving` or `on_rescaling`, the fault is corrected, and that function is told.
     """
     geometry = Geometry(manifold)
     if preconditioner is not None:
@@ -51,7 +51,7 @@ def solve(
         layer = None
         if limits is not None:
             layer = Layer(limits, start, source)
-            start, source, on_mending = layer.start, layer.source, None
+            start, source, on_rescaling = layer.start, layer.source, None
         problem = ManifoldProblem(start, source, preconditioner)
         geometry = problem.geometry
         options = Options.from_keywords(
@@ -61,45 +61,31 @@ def solve(
             # A preconditioner measures the radius in its own units, which are not the manifold's.
             capped=geometry.compact and preconditioner is None,
         )
-        problem.clock.limit = options.max_time
-        run = Run(
-            problem, options, start.point, problem.processes.shared_generator(rng), on_mending
-        )
-        rank = RankWatch(geometry, start.point, problem.eps)
+        if options.x_scale is not None:
+            sizes = start.structure.plain(options.x_scale, "x_scale")
+            options = options.replaced(x_scale=blockwise_sizes(sizes, problem.layout, start.point))
+        problem.clock.limit_to(options.max_time)
+        budget = Budget(problem, options, start.point, layer.users_cost if layer else None)
+        solves = Solves(problem, budget, problem.processes.shared_generator(rng), on_rescaling)
         del start  # or it would stay in memory for the whole run
 
-        def result_for(status: Status, remark: str = "") -> Result:
-            result = run.result(status, remark)
-            return result if layer is None else layer.in_the_users_terms(run, result)
+        def result_for(stop: Stop) -> Result:
+            result = result_of(stop, problem, options, budget)
+            return layer.in_the_users_terms(budget.position.point, result) if layer else result
 
         try:
-            run.point = snapped(geometry, run.point, problem.cost, on_moving)
-            once = partial(_drive_through_rank_loss, problem, run, rank)
-            status, remark = once() if layer is None else layer.drive(problem, run, once)
-            remark_on_the_cost(problem, run, status)
-            result = result_for(status, remark)
+            budget.note(point=snapped(geometry, budget.position.point, problem.cost, on_moving))
+            try:
+                stop, last, gain = layer.solve(solves, options) if layer else solves.solve(options)
+                result = result_for(with_faults_of_the_cost(problem, last, gain, stop))
+            except Halt as halt:
+                result = result_for(Stop(halt.status))
         except BaseException as error:
-            _attach(error, result_for(Status.INTERRUPTED))
+            _attach(error, result_for(Stop(Status.INTERRUPTED)))
             raise
     if options.verbose:
         display.print_end(result)
     return result
-
-
-def _drive_through_rank_loss(
-    problem: ManifoldProblem, run: Run, rank: RankWatch
-) -> tuple[Status, str]:
-    """Where rank is lost the metric degenerates, and finite differences fail before all else."""
-    status = drive(run)
-    doubtful = is_stall(status) or (status is Status.CERTIFIED and run.model.hessian_error)
-    turned = doubtful and rank.is_lost(run.point) and problem.turn_to_factors()
-    if turned:
-        run.forget_geometry()
-        status = drive(run)
-    if is_stall(status) and rank.is_lost(run.point):
-        return Status.RANK_DEFICIENT, ""
-    metric = " Gradient and Hessian are in the Euclidean metric of the factors." if turned else ""
-    return status, (rank.remark(run.point) + metric).strip()
 
 
 def _attach(error: BaseException, result: Result) -> None:

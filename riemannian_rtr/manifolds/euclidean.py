@@ -27,6 +27,9 @@ class Euclidean(ArrayManifold, WithGeodesics):
     def is_euclidean(self) -> bool:  # type: ignore[override]
         return type(self) is Euclidean
 
+    def euclidean_parts(self) -> bool:
+        return type(self).tangent_space is Euclidean.tangent_space
+
     def tangent_space(self, x: Point) -> TangentSpace:
         return _FlatSpace(x)
 

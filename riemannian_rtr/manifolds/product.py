@@ -117,6 +117,9 @@ class Product(Composite):
         moved = _each("moved_onto", self._factors, x, [rng] * len(x))
         return x if all(map(operator.is_, moved, x)) else moved
 
+    def euclidean_parts(self) -> Any:
+        return _each("euclidean_parts", self._factors)
+
     def full_rank_factors(self, x: Point) -> list[Array]:
         return [a for part in _each("full_rank_factors", self._factors, x) for a in part]
 

@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..arrays.trees import leaves, map_leaves, rebuild
+from ..arrays.trees import leaves, rebuild
 from ..arrays.types import Array, Point, Vector
 from ..derivatives.source import CompiledProduct
 from ..manifolds.shared.geometry import Geometry
@@ -71,7 +71,7 @@ def _loop(
 
     def hessian(v: Vector) -> Vector:
         ambient = rebuild(x, euclidean_product(*arguments, *leaves(space.embedding(v))))
-        return map_leaves(lambda part: part / first.unit, convert(ambient, v))
+        return convert(ambient, v)
 
     def body(carried: tuple[Batch, Array, Array]) -> tuple[Batch, Array, Array]:
         state, count, _ = carried

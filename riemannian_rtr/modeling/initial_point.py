@@ -50,13 +50,7 @@ def starting_point(
     value = geometry.random_point(rng) if x0 is None else x0
     name = x0_name if x0 is not None else "the result of manifold.random_point"
     try:
-        geometry, x, structure = in_plain_tuples(geometry, value)
-        if len({library_of(part).name for part in leaves(x)}) > 1:
-            raise ValueError("its parts come from different array libraries. Use one for all.")
-        if geometry.signature and all(library_of(a).is_better_on_host(a) for a in leaves(x)):
-            structure, x = OnHost(structure, x), map_leaves(np.array, x)
-        if not math.isfinite(vectors_like(x).norm(x)):
-            raise ValueError("it is not finite.")
+        geometry, x, structure = _flattened(geometry, value)
         moved = x if on_moving is None else geometry.moved_onto(x, rng)
         geometry.check_point(moved)
     except TracedError:
@@ -67,6 +61,18 @@ def starting_point(
     if on_moving is not None and moved is not x:
         on_moving(f"{name} is not on {geometry}, so it was moved onto it.")
     return Start(geometry, vectors_like(x).conform(moved, name), structure)
+
+
+def _flattened(geometry: Geometry, value: Any) -> Start:
+    """The point as nested tuples of finite arrays, on the host if it is faster there."""
+    geometry, x, structure = in_plain_tuples(geometry, value)
+    if len({library_of(part).name for part in leaves(x)}) > 1:
+        raise ValueError("its parts come from different array libraries. Use one for all.")
+    if geometry.signature and all(library_of(a).is_better_on_host(a) for a in leaves(x)):
+        structure, x = OnHost(structure, x), map_leaves(np.array, x)
+    if not math.isfinite(vectors_like(x).norm(x)):
+        raise ValueError("it is not finite.")
+    return Start(geometry, x, structure)
 
 
 def zero_vector(geometry: Geometry, x: Point) -> Vector:

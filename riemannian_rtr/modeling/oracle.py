@@ -32,6 +32,10 @@ class Oracle:
         del self._source  # it holds the start
         return derivatives
 
+    def set_factors(self, gradient: float, hessian: float) -> None:
+        """Multiply the derivatives that the user wrote, in all later models."""
+        self.gradient_factor, self.hessian_factor = gradient, hessian
+
     def cost(self, x: Point) -> float:
         self.cost_evaluations += 1
         value = self.derivatives.cost(x)
@@ -54,7 +58,7 @@ class Oracle:
         if given.linearize is not None or given.riemannian_gradient is None:
             # Copied, because the user's function may reuse its buffer.
             euclidean = self.points.conform(euclidean, given.gradient_name)
-            euclidean = self.points.copy(self._mended(euclidean))
+            euclidean = self.points.copy(self._rescaled(euclidean))
         return Gradients(self._converted(space, euclidean), euclidean), product
 
     def euclidean_gradient(self, x: Point) -> Vector:
@@ -65,7 +69,7 @@ class Oracle:
         else:
             assert given.linearize is not None
             gradient = given.linearize(x)[0]
-        return self._mended(self.points.conform(gradient, given.gradient_name))
+        return self._rescaled(self.points.conform(gradient, given.gradient_name))
 
     def riemannian_gradient(self, space: TangentSpace) -> Vector:
         if self.derivatives.riemannian_gradient is None:
@@ -73,7 +77,7 @@ class Oracle:
         self.gradient_evaluations += 1
         return self._converted(space, None)
 
-    def _mended(self, euclidean: Vector) -> Vector:
+    def _rescaled(self, euclidean: Vector) -> Vector:
         # Beside a Riemannian gradient, the Euclidean one is derived, and right as it is.
         if self.gradient_factor == 1 or self.derivatives.riemannian_gradient is not None:
             return euclidean

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from ..arrays.types import Point
+from ..solver.probes import off_the_path
 from .manifold_problem import ManifoldProblem
-from .mover import off_the_path
 
 
 def dependence_on_representative(

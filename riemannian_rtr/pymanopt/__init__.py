@@ -1,4 +1,4 @@
-"""The front door for Pymanopt. Importing it changes nothing in Pymanopt."""
+"""The interface for Pymanopt. Importing it changes nothing in Pymanopt."""
 
 from importlib.util import find_spec
 

@@ -72,6 +72,9 @@ class _Adapter(Composite):
     def moved_onto(self, x: Point, rng: np.random.Generator) -> Point:
         return self._ours.moved_onto(x, rng)
 
+    def euclidean_parts(self) -> Any:
+        return self._ours.euclidean_parts()
+
     def full_rank_factors(self, x: Point) -> list[Array]:
         return self._ours.full_rank_factors(x)
 

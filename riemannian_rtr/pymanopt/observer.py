@@ -1,4 +1,4 @@
-"""What the Pymanopt door does after each iteration: the log, the callback and further limits."""
+"""What the Pymanopt interface does after each iteration: log, callback and further limits."""
 
 import time
 from collections.abc import Callable

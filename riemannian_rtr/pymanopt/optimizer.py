@@ -206,7 +206,7 @@ class RandomizedTrustRegions(pymanopt.optimizers.TrustRegions):  # type: ignore[
                 x0_name="initial_point",
                 limits=limits,
                 on_moving=warn,
-                on_mending=warn if may_be_miswritten(problem) else None,
+                on_rescaling=warn if may_be_miswritten(problem) else None,
             )
         result, criterion = observer.explained(result)
         if self._verbosity >= 1 and not keywords["verbose"]:

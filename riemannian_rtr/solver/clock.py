@@ -39,11 +39,14 @@ class Clock:
     def __init__(self, processes: Processes) -> None:
         self._processes = processes
         self._start = perf_counter()
-        self.limit = math.inf
+        self._limit = math.inf
+
+    def limit_to(self, seconds: float) -> None:
+        self._limit = seconds
 
     def elapsed(self) -> float:
         return perf_counter() - self._start
 
     def check(self) -> None:
-        if self.limit < math.inf and self._processes.any(self.elapsed() >= self.limit):
+        if self._limit < math.inf and self._processes.any(self.elapsed() >= self._limit):
             raise Halt(Status.MAX_TIME)

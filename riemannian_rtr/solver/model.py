@@ -3,26 +3,33 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, Protocol, Self
+from functools import partial
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from ..arrays.types import Operator, Vector
 from ..arrays.vectors import Vectors
+from .blocks import Blockwise, divide, multiply
+from .status import Halt, Status
 
 
-class Differences(Protocol):
+class Sample(NamedTuple):
+    """A uniform unit tangent vector u, with Hu. Whoever takes it owns both."""
+
+    direction: Vector
+    product: Vector
+
+
+class Differences(NamedTuple):
     """Hessian products by finite differences of the gradient."""
 
+    product: Callable[[Vector, float], Vector]
+    """(v, t) ↦ the difference quotient over the step tv."""
     error: float
-    """Their relative error."""
-
-    @property
-    def transports(self) -> bool:
-        """Whether they compare gradients across tangent spaces, which adds an error of O(‖g‖)."""
-
-    def __call__(self, v: Vector, stretch: float = 1.0) -> Vector:
-        """`stretch` multiplies the step, and may be negative."""
+    """Its relative error, with the best t."""
+    transports: Callable[[], bool]
+    """Whether it compares gradients across tangent spaces, which adds an error of O(‖g‖)."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,27 +55,52 @@ class LocalModel:
     """Off the host: a whole CG update in one call, as `device_cg.look_ahead` defines it."""
     batches: Callable[..., Any] | None = None
     """Where the product can be compiled too: many iterations in one call, as in `batch.py`."""
-    unit: float = 1.0
-    """That by which the cost has been divided."""
     euclidean_gradient: Vector | None = None
     caveat: str = ""
     """Why the products come from finite differences."""
+    release: Callable[[], None] = lambda: None
+    """Frees the tape behind `hessian`. A later product records it again."""
 
     def norm(self, v: Vector) -> float:
         return safe_norm(self.inner, self.vectors, v)
 
-    def divided_by(self, unit: float) -> Self:
-        """The model of the cost over `unit`, in which CG meets no overflow and no underflow."""
-        if unit == 1:
-            return self
-        scaled, hessian = self.vectors.scaled, self.hessian
+    def in_variables(self, factors: Blockwise) -> Self:
+        """The model as a function of u, where the step is Du. D commutes with the metric."""
+        hessian, preconditioner, differences = self.hessian, self.preconditioner, self.differences
+        times = partial(multiply, factors)
+        gradient, euclidean = times(self.gradient), self.euclidean_gradient
         return replace(
             self,
-            gradient=scaled(1 / unit, self.gradient),
-            gradient_norm=self.gradient_norm / unit,
-            hessian=lambda v: scaled(1 / unit, hessian(v)),
-            unit=unit * self.unit,
+            gradient=gradient,
+            gradient_norm=self.norm(gradient),
+            hessian=lambda u: times(hessian(times(u))),
+            differences=differences._replace(
+                product=lambda u, t: times(differences.product(times(u), t))
+            ),
+            preconditioner=preconditioner
+            and (lambda r: divide(preconditioner(divide(r, factors)), factors)),
+            euclidean_gradient=None if euclidean is None else times(euclidean),
+            batches=None,
         )
+
+    def difference_quotient(self, v: Vector, step: float) -> Vector:
+        """Hv by a difference of gradients, over a step of this signed length."""
+        norm = self.norm(v)
+        if not 0 < norm < math.inf:
+            return self.vectors.scaled(0.0, v)
+        return self.differences.product(v, step / norm)
+
+    def sample(self, rng: np.random.Generator, direction: Vector = None) -> Sample:
+        """Spend a product on a unit vector, which is random unless it is given."""
+        direction = self.random_direction(rng) if direction is None else direction
+        product = self.vectors.copy(self.hessian(direction))
+        if not math.isfinite(self.norm(product)):
+            raise Halt(Status.NONFINITE_HESSIAN)
+        return Sample(direction, product)
+
+    def distance(self, u: Vector, v: Vector) -> float:
+        """‖u − v‖."""
+        return self.norm(self.vectors.axpy(-1.0, v, self.vectors.copy(u)))
 
     def random_direction(self, rng: np.random.Generator) -> Vector:
         """A uniform unit vector, which the caller owns."""

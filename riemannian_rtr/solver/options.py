@@ -19,6 +19,7 @@ from .validation import (
     function,
     one_of,
     refuse_unknown,
+    sizes,
 )
 
 ADAPTS = None
@@ -37,6 +38,7 @@ class OptionKeywords(TypedDict, total=False):
     max_certificate_iterations: Annotated[float | None, POSITIVE_COUNT, ADAPTS]
     max_time: Annotated[float | None, DURATION, math.inf]
 
+    x_scale: Annotated[Any, sizes, ADAPTS]
     initial_radius: Annotated[float | None, POSITIVE, ADAPTS]
     max_radius: Annotated[float | None, POSITIVE_OR_INFINITE, ADAPTS]
     accept_ratio: Annotated[float | None, FRACTION_OR_ZERO, 0.1]
@@ -77,7 +79,11 @@ def checked(name: str, value: Any, spelt: str | None = None) -> Any:
 
 
 class Options(SimpleNamespace):
-    """The options of one run, as attributes. Those that follow the scale may still be None."""
+    """The options of one solve, as attributes. Those that follow the scale are None.
+
+    Two are not the user's. `learns_target` says whether CG's residual target is learnt, and
+    `inexact` that a small gradient alone ends the solve, as in a subproblem that others follow.
+    """
 
     @classmethod
     def from_keywords(
@@ -103,7 +109,16 @@ class Options(SimpleNamespace):
         for low, high in _ORDERED:
             if (values[low] or 0) > values[high]:
                 raise ValueError(f"{low}={values[low]:g} must not exceed {high}={values[high]:g}.")
-        return cls(**values, learns_target=not fixed_target)
+        return cls(**values, learns_target=not fixed_target, inexact=False)
+
+    def replaced(self, **changes: Any) -> Self:
+        """A copy with other values for some options."""
+        return type(self)(**vars(self) | changes)
+
+    @property
+    def is_noisy(self) -> bool:
+        """Whether CG can start from a random vector."""
+        return bool(self.subproblem == "tcg-bg" and self.noise != 0)
 
     @property
     def is_papers_method(self) -> bool:

@@ -3,21 +3,23 @@
 from collections.abc import Callable, Iterator
 from typing import NamedTuple, Protocol
 
-import numpy as np
-
-from ..arrays.types import Point, Vector
+from ..arrays.types import Operator, Point, Vector
 from ..derivatives import Derivatives
+from .blocks import Layout
 from .clock import Clock, Processes
 from .model import LocalModel
 
+FEW = 50
+"""Up to this dimension, the Hessian of a badly scaled problem is assembled at every point."""
 
-class Leap(NamedTuple):
-    """A trial point that no retraction led to."""
+
+class EuclideanStep(NamedTuple):
+    """A step along the Euclidean gradient, which no retraction takes."""
 
     point: Point
     cost: float
-    promised: float
-    """The decrease that the slope predicts."""
+    decrease: float
+    """What the slope predicts."""
     norm: float
 
 
@@ -28,18 +30,20 @@ class Problem(Protocol):
     eps: float
     largest: float
     """The largest finite number in the precision of the point."""
+    dim: int
+    layout: Layout
+    is_small: bool
+    """Whether there are few variables, all real, Euclidean, and held by this process."""
+    is_preconditioned: bool
     compact: bool
     hides_slopes: bool
-    """Whether the metric grows without bound towards an edge of the manifold."""
+    """Whether the metric grows without bound towards a boundary of the manifold."""
     typical_distance: float
     clock: Clock
     processes: Processes
 
     presented: Callable[[Point], Point]
     """Gives a point the user's own containers."""
-
-    def set_factors(self, gradient: float, hessian: float) -> None:
-        """Multiply the derivatives that the user wrote, in all later models."""
 
     def cost(self, x: Point) -> float: ...
 
@@ -67,20 +71,11 @@ class Problem(Protocol):
     def size(self, x: Point) -> float:
         """The Frobenius norm of a point."""
 
-    def extent(self, x: Point, direction: Vector) -> float:
-        """The length of a step along a unit vector that is as large as x itself."""
-
-    def set_length(self, length: float, unit: float) -> None:
-        """Fit the steps of finite differences to the problem's scale."""
+    def counted(self, product: Operator) -> Operator:
+        """The same Hessian product, with its calls counted and subject to `max_time`."""
 
     def probe(self, x: Point, v: Vector) -> float:
         """The cost after a step that is only a measurement; +inf also if the cost raises there."""
 
-    def probe_product(self, model: LocalModel, v: Vector, stretch: float) -> Vector | None:
-        """Likewise a product by finite differences; None if the gradient raises."""
-
-    def gradient_jitter(self, x: Point, model: LocalModel, rng: np.random.Generator) -> float:
-        """How much the gradient changes with the last bits of x."""
-
-    def straight_steps(self, x: Point, model: LocalModel, least: float) -> Iterator[Leap]:
-        """If `hides_slopes`: steps that ignore the metric, and promise over `least`."""
+    def euclidean_steps(self, x: Point, model: LocalModel, least: float) -> Iterator[EuclideanStep]:
+        """If `hides_slopes`: ever shorter steps that ignore the metric and promise `least`."""

@@ -40,7 +40,7 @@ MESSAGES = {
         "tested (certify=False), so this may be a saddle point."
     ),
     Status.UNCERTIFIED: (
-        "The gradient is within the tolerance, but the point is uncertified: the curvature test "
+        "The point, at gradient norm {gradient_norm:.2g}, is uncertified: the curvature test "
         "neither passed nor led to a lower cost. Raise curvature_tolerance or "
         "max_certificate_iterations, or give a preconditioner."
     ),
@@ -67,19 +67,18 @@ MESSAGES = {
         "riemannian_rtr.diagnostics.check_gradient."
     ),
     Status.RADIUS_COLLAPSED: (
-        "The trust-region radius collapsed to {radius:.2g} at gradient norm {gradient_norm:.2g}: "
-        "even tiny steps do not do what the derivatives predict. The cost may be non-smooth, "
-        "singular or noisy here. Smooth it, or check the gradient and Hessian with "
-        "riemannian_rtr.diagnostics."
+        "The run has stalled at gradient norm {gradient_norm:.2g} and radius {radius:.2g}: even "
+        "tiny steps do not do what the derivatives predict. The cost may be non-smooth, singular "
+        "or noisy here. Smooth it."
     ),
     Status.PRECISION_LIMIT: (
-        "Rounding error keeps the gradient norm at {gradient_norm:.2g}, above "
-        "gradient_tolerance={tolerances.gradient:.2g}. Raise the tolerance, rescale the "
-        "problem, or compute in higher precision."
+        "Rounding error has stalled the run at gradient norm {gradient_norm:.2g}, where more may "
+        "be left to gain. Give exact derivatives, compute in higher precision, or give a "
+        "gradient_tolerance that suffices for you."
     ),
     Status.NONFINITE_COST: (
         "The radius collapsed because the cost is not finite, or the retraction fails, just "
-        "beyond this point. The minimum may lie on the edge of the domain, or the cost be "
+        "beyond this point. The minimum may lie on the boundary of the domain, or the cost be "
         "unbounded there. Use a manifold or a parametrization that keeps the cost finite."
     ),
     Status.NONFINITE_GRADIENT: (
@@ -99,6 +98,19 @@ MESSAGES = {
         "Look for a contradiction among them, or try another start."
     ),
 }
+PLATEAU = (
+    "The run has reached a plateau, on which some variables have almost no influence on the "
+    "cost. It is not a minimizer. Start elsewhere, or give a smaller initial_radius."
+)
+RANDOM_COST = (
+    "The cost is random: two calls at one point differ by {change:.2g}. Make it deterministic, "
+    "for example by fixing its minibatch or its seed, or by turning dropout off."
+)
+TOLERANCE_BELOW_ROUNDING = (
+    "Rounding error keeps the gradient norm at {gradient_norm:.2g}, above "
+    "gradient_tolerance={tolerance:.2g}. Raise the tolerance, leave it to its default, or compute "
+    "in higher precision."
+)
 
 
 class Halt(Exception):

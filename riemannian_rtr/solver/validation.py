@@ -2,11 +2,13 @@
 
 import difflib
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
+
+from ..arrays import library_of
 
 Check = Callable[[str, Any], Any]
 """From the name that the user wrote and a value, to that value as plain Python."""
@@ -47,6 +49,21 @@ def flag(label: str, value: Any) -> bool:
 def function(label: str, value: Any) -> Any:
     if not callable(value):
         raise TypeError(f"{label} must be a function, not {value!r}.")
+    return value
+
+
+def sizes(label: str, value: Any) -> Any:
+    """Positive numbers in any nesting. Whether they fit the point is checked when it is known."""
+    parts = value.values() if isinstance(value, Mapping) else value
+    if isinstance(value, Mapping | tuple | list):
+        for part in parts:
+            sizes(label, part)
+        return value
+    array = library_of(value).to_host(value)
+    if array.dtype.kind not in "iuf":
+        raise TypeError(f"{label} must hold real numbers, not {value!r}.")
+    if not (np.isfinite(array) & (array > 0)).all():
+        raise ValueError(f"{label} must be positive and finite, not {value!r}.")
     return value
 
 

@@ -164,7 +164,7 @@ def test_a_cost_that_falls_without_end_outside_the_constraints_is_solved():
     np.testing.assert_allclose(result.point, 1, atol=1e-5)
 
 
-def test_non_negative_pca_finds_a_planted_direction_through_two_doors():
+def test_non_negative_pca_finds_a_planted_direction_through_two_interfaces():
     spike = np.array([0.6, 0.8, 0, -0.3, -0.2, 0])
     manifold, x0 = pymanopt.manifolds.Sphere(6), np.ones(6) / 6**0.5
     ours = certified(lambda x: -((spike @ x) ** 2), m.Sphere(6), x0, bounds=(0, None))
@@ -350,3 +350,23 @@ def test_a_start_at_the_origin_finds_the_unit_of_the_variables(unit):
     problem = lambda x: anp.sum((x / unit - TARGET) ** 2), m.Euclidean(3), np.zeros(3)
     result = certified(*problem, bounds=(0, None), constraints=ball)
     np.testing.assert_allclose(result.point / unit, [0.6, 0.8, 0], atol=1e-6)
+
+
+def test_rounding_in_large_variables_does_not_keep_small_ones_from_feasibility():
+    """Problem 75 of Hock and Schittkowski, with powers near 1000 and angles below 1."""
+
+    def balance(x):
+        a, b = x[2], x[3]
+        flows = anp.sin(anp.array([[-a, -b], [a, a - b], [b, b - a]]) - 0.25).sum(axis=1)
+        return 1000 * flows + anp.array([894.8 - x[0], 894.8 - x[1], 1294.8])
+
+    result = rtr.minimize(
+        lambda x: 3 * x[0] + 1e-6 * x[0] ** 3 + 2 * x[1] + 2e-6 / 3 * x[1] ** 3,
+        m.Euclidean(4),
+        np.zeros(4),
+        bounds=([0, 0, -0.48, -0.48], [1200, 1200, 0.48, 0.48]),
+        constraints=[Constraint(balance, 0, 0), Constraint(lambda x: x[3] - x[2], -0.48, 0.48)],
+        seed=0,
+    )
+    assert result.success, result.message
+    assert result.cost == pytest.approx(5174.4129, abs=1e-3)

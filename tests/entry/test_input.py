@@ -8,7 +8,7 @@ from scipy.optimize import OptimizeWarning
 import riemannian_rtr as rtr
 from riemannian_rtr import manifolds as m
 from tests.support.catalogue import SixMemberSphere
-from tests.support.doors import every_door
+from tests.support.interfaces import every_interface
 from tests.support.models import Counted, symmetric
 
 X0 = np.array([3.0, -1.0, 2.0])
@@ -48,7 +48,7 @@ def trace(result):
     return [*result.point, *(row.cost for row in result.history), result.hessian_products]
 
 
-@every_door
+@every_interface
 @pytest.mark.parametrize("form", [list, tuple, lambda x: x.astype(int), read_only, strided])
 def test_the_form_of_x0_does_not_matter(solve, form):
     x0 = form(X0.copy())
@@ -56,7 +56,7 @@ def test_the_form_of_x0_does_not_matter(solve, form):
     np.testing.assert_array_equal(x0, [3, -1, 2])
 
 
-@every_door
+@every_interface
 @pytest.mark.parametrize("with_hessian", [True, False])
 @pytest.mark.parametrize("form", [list, read_only, strided, "one shared buffer"])
 def test_the_form_of_a_derivative_does_not_matter(solve, form, with_hessian):
@@ -70,20 +70,20 @@ def test_the_form_of_a_derivative_does_not_matter(solve, form, with_hessian):
     assert trace(given) == pytest.approx(trace(clean), rel=1e-12, abs=1e-18)
 
 
-@every_door
+@every_interface
 def test_functions_may_return_their_argument(solve):
     aliased = solve(lambda x: 0.5 * x @ x, lambda x: x, lambda x, v: v, X0)
     assert trace(aliased) == trace(solve(lambda x: 0.5 * x @ x, np.copy, lambda x, v: v.copy(), X0))
 
 
-@every_door
+@every_interface
 @pytest.mark.parametrize("shape", [(), (1,), (1, 1)])
 def test_a_cost_may_return_an_array_of_one_element(solve, shape):
     boxed = solve(lambda x: np.full(shape, cost(x)), gradient, hessian, X0)
     assert trace(boxed) == trace(solve(cost, gradient, hessian, X0))
 
 
-@every_door
+@every_interface
 def test_a_scalar_starts_a_problem_in_one_dimension(solve):
     result = solve(lambda x: (x - 2) ** 2, lambda x: 2 * (x[0] - 2), lambda x, v: 2 * v[0], 5)
     assert result.point == pytest.approx([2])
@@ -167,7 +167,7 @@ def test_a_bad_start_is_refused_with_its_cause(manifold, x0, cause):
         rtr.minimize(lambda x: x[0], manifold, x0)
 
 
-@every_door
+@every_interface
 @pytest.mark.parametrize("shape", [(3, 1), (1, 3), (1,), ()])
 def test_a_derivative_that_would_broadcast_is_refused(solve, shape):
     with pytest.raises(ValueError, match=r"(euclidean_gradient|jac) returned shape"):
@@ -176,7 +176,7 @@ def test_a_derivative_that_would_broadcast_is_refused(solve, shape):
         solve(cost, gradient, lambda x, v: np.ones(shape), X0)
 
 
-@every_door
+@every_interface
 @pytest.mark.parametrize("value", [np.ones(3), None, "1", 1 + 1j, np.nan])
 def test_a_cost_that_is_no_real_number_is_refused(solve, value):
     with pytest.raises((ValueError, TypeError), match=r"^(cost|fun) "):
@@ -208,7 +208,7 @@ def test_a_mistaken_argument_is_named(keywords, message):
         rtr.minimize(cost, m.Euclidean(3), X0, **keywords)
 
 
-@every_door
+@every_interface
 @pytest.mark.parametrize(
     "options",
     [

@@ -9,7 +9,7 @@ from scipy.optimize import rosen, rosen_der, rosen_hess_prod
 import riemannian_rtr as rtr
 from riemannian_rtr.manifolds import Sphere
 from riemannian_rtr.pymanopt import RandomizedTrustRegions
-from tests.support.doors import every_door
+from tests.support.interfaces import every_interface
 from tests.support.models import symmetric
 
 ROSENBROCK = rosen, rosen_der, rosen_hess_prod
@@ -27,7 +27,7 @@ def raising(error, function, at_call):
     return wrapper
 
 
-@every_door
+@every_interface
 @pytest.mark.parametrize("which", [0, 1, 2], ids=["cost", "gradient", "hessian"])
 @pytest.mark.parametrize("kind", [KeyboardInterrupt, ValueError, ZeroDivisionError, StopIteration])
 def test_an_exception_propagates_with_the_run_so_far(solve, which, kind):

@@ -158,14 +158,16 @@ def test_the_problem_is_left_as_it_was():
 
 def test_the_problems_preconditioner_is_used_and_gets_pymanopts_types():
     manifold, weights = Product([Euclidean(200), Euclidean(1)]), np.logspace(0, 5, 200)
+    # In another basis, or the solver's own scaling would do the preconditioner's work.
+    basis = np.linalg.qr(np.random.default_rng(0).standard_normal((200, 200)))[0]
 
     @pymanopt.function.autograd(manifold)
     def cost(x, y):
-        return anp.sum(weights * x**2) + anp.sum(y**2)
+        return anp.sum(weights * (basis @ x) ** 2) + anp.sum(y**2)
 
     def preconditioner(point, v):
         halved = v / 2  # only Pymanopt's own type of tangent vector can do this
-        return [halved[0] / weights, halved[1]]
+        return [basis.T @ (basis @ halved[0] / weights), halved[1]]
 
     plain = quiet().run(pymanopt.Problem(manifold, cost)).full_result
     fast = quiet().run(pymanopt.Problem(manifold, cost, preconditioner=preconditioner)).full_result

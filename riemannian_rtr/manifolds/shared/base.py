@@ -98,6 +98,10 @@ class BaseManifold(ABC):
         """All that `traceable` tangent spaces depend on, besides the point."""
         return type(self)
 
+    def euclidean_parts(self) -> Any:
+        """Whether each entry may be rescaled by itself; for a product, a tuple of the factors'."""
+        return False
+
     def full_rank_factors(self, x: Point) -> list[Array]:
         """The matrices in x that must keep full column rank for x to stay on the manifold."""
         return []

@@ -1,1 +1,1 @@
-"""The trust-region loop, Algorithm 1 of the paper, and the state of its run."""
+"""The trust-region loop, Algorithm 1 of the paper, with its start and its ratio test."""

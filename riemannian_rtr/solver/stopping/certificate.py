@@ -4,66 +4,98 @@ This is our addition to the paper's method; docs/certificate.md has the proof.
 """
 
 import math
+from typing import NamedTuple
 
-import numpy as np
-
-from ..model import LocalModel
-from ..status import Halt, Status
+from ...arrays.types import Vector
+from ..model import LocalModel, Sample
 from ..subproblem.batch import Until
+from ..subproblem.cg import ConjugateGradients
 from ..subproblem.start import start_at_zero
-from ..subproblem.steps import NegativeCurvature
-from ..units.scale import Sample
 
 
 class OutOfIterations(Exception):
     """The test has neither passed nor found negative curvature."""
 
 
-def find_negative_curvature(
+class Curvature(NamedTuple):
+    """The verdict of the test, and the direction of least curvature that it has met."""
+
+    is_certified: bool
+    """Whether λ_min(H) > −ε, up to the failure probability."""
+    direction: Vector
+    """Of length 1 in the norm of the trust region."""
+    curvature: float
+    """⟨p, Hp⟩ along it."""
+    rayleigh_quotient: float
+    """The same over ⟨p, p⟩. After a pass, it estimates λ_min(H) from above."""
+    iterations: int
+    has_fainter: bool = False
+    """Whether H, although it passed, is known to have an eigenvalue below −`faint`."""
+
+
+class _Sturm:
+    """CG's residual polynomial at one point z. It turns negative once a Ritz value is below z."""
+
+    def __init__(self, z: float) -> None:
+        self._z, self._residual, self._direction = z, 1.0, 0.0
+        self._rr = math.inf
+        self.iterations, self.has_turned = 0, False
+
+    def follow(self, rr: float, alpha: float) -> None:
+        self._direction = self._residual + rr / self._rr * self._direction
+        self._residual -= alpha * self._z * self._direction
+        self._rr, self.iterations = rr, self.iterations + 1
+        self.has_turned |= self._residual < 0
+
+
+def least_curvature(
     model: LocalModel,
     tolerance: float,
     failure_probability: float,
     max_iterations: int,
-    rng: np.random.Generator,
-    first: Sample | None = None,
-) -> NegativeCurvature | None:
-    """Run CG on (H + εI)y = b for a random b. None means that λ_min(H) > −ε is certified.
+    sample: Sample,
+    faint: float = math.inf,
+) -> Curvature:
+    """Run CG on (H + εI)y = b for a random b, until it converges or meets negative curvature.
 
-    It takes over `first`, a fresh b with its product, which no decision has looked at but the
+    It takes over `sample`, a fresh b with its product, which no decision has looked at but the
     test of symmetry.
     """
-    if model.dim == 0:
-        return None
     threshold = failure_probability * math.sqrt(math.pi / (2 * model.dim))
-    cg = start_at_zero(model, tolerance, first.direction if first else model.random_direction(rng))
-    known = first.product if first and model.preconditioner is None else None
+    cg = start_at_zero(model, tolerance, sample.direction)
+    known = sample.product if model.preconditioner is None else None
     until = Until(math.inf, threshold, mean_residual=threshold)
+    sturm = _Sturm(tolerance - faint)
     while cg.iterations < max_iterations:
         cg.iterations += 1
         cg.apply_hessian(known)
         cg.skip(until, max_iterations)
         curvature, known = cg.curvature, None
         if curvature <= 0:
-            length = cg.direction_length()
-            unshifted = curvature - tolerance * cg.direction_squared()
-            return NegativeCurvature(model.vectors.scaled(1 / length, cg.p), unshifted / length**2)
+            return _verdict(cg, False, cg.p, curvature, cg.direction_length())
+        sturm.follow(cg.rr, cg.rr / curvature)
         cg.advance(cg.rr / curvature)
         if cg.residual_norm <= threshold:
-            return None
+            break
         cg.turn()
         if cg.mean_residual_norm() <= threshold:
-            return None
-    raise OutOfIterations
+            break
+    else:
+        raise OutOfIterations
+    # The solution y is one step of inverse iteration, and ⟨y, (H + εI)y⟩ is twice the decrease.
+    verdict = _verdict(cg, True, cg.v, 2 * cg.decrease, cg.reach)
+    # A preconditioner changes the Ritz values, and a compiled batch hides its coefficients.
+    is_known = model.preconditioner is None and sturm.iterations == cg.iterations
+    return verdict._replace(has_fainter=is_known and sturm.has_turned)
 
 
-def asymmetry(model: LocalModel, sample: Sample, other: Sample) -> float:
-    """An estimate of ‖(H − Hᵀ)u‖ from ⟨v, Hu⟩ − ⟨Hv, u⟩; 0 if rounding explains it."""
-    if model.dim < 2:
-        return 0.0
-    (u, Hu), (v, Hv) = sample, other
-    # Random unit vectors see about 1/√d of any vector.
-    found = abs(model.inner(v, Hu) - model.inner(u, Hv)) * math.sqrt(model.dim)
-    if not math.isfinite(found):
-        raise Halt(Status.NONFINITE_HESSIAN)
-    relative = math.sqrt(max(model.vectors.eps, model.hessian_error))
-    return found if found > relative * max(model.norm(Hu), model.norm(Hv)) else 0.0
+def _verdict(
+    cg: ConjugateGradients, is_certified: bool, p: Vector, shifted: float, length: float
+) -> Curvature:
+    """From a direction p, with ⟨p, (H + εI)p⟩ and its length in the trust region's norm."""
+    norm = cg.model.norm(p)
+    quotient = shifted / norm / norm - cg.shift
+    direction = cg.model.vectors.scaled(1 / length, p)
+    return Curvature(
+        is_certified, direction, quotient * (norm / length) ** 2, quotient, cg.iterations
+    )

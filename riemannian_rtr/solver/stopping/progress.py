@@ -1,63 +1,123 @@
-"""Whether the iterations still achieve anything."""
+"""The stagnation test: a record of what the recent iterations have achieved."""
 
 import math
+from typing import NamedTuple, Self
 
-from ..outer.run import Run
-from ..result import Iteration
-from .slopes import CLEAR, cost_noise
+from ..iterate import Iterate
+from ..status import Status
+from ..subproblem.steps import Trial
+from ..subproblem.tcg import InnerStop
 
-PATIENCE = 10
-"""Fruitless iterations before a stall. So many rejections shrink the radius a millionfold."""
-_LAST_BITS = 4
-"""A decrease of so many rounding errors can come from the order of a sum."""
-_SMALLER = 0.99
-"""Low enough that a gradient which only jitters soon stops setting records."""
-_TINY_RADIUS = 1e-5
-"""As a share of the largest. Curvature alone seldom shrinks a radius this far."""
+_PATIENCE = 10
+"""Idle iterations before a run has stalled."""
+_OPERATIONS = 100.0
+"""The rounding errors that are taken to add up in one evaluation of the cost."""
+_CHECK_PERIOD = 16
+"""Badly predicted steps between two checks of the derivatives."""
+_PROGRESS = 0.1
+"""A gradient that loses this share has made progress. One that only jitters soon ceases to."""
+_RANGE = 1e35
+"""A point this many times larger than the start grows for ever; a step so much smaller is void."""
 
 
-class Progress:
-    """Two ways to stall: accepted steps that improve nothing, and tiny steps that keep failing."""
+class Progress(NamedTuple):
+    """The state of the stagnation test. Each iteration replaces it."""
 
-    def __init__(self, run: Run) -> None:
-        self._run, self._eps = run, run.problem.eps
-        self._largest_radius = run.radius
-        self._best = self._milestone = (run.cost, run.gradient_norm)
-        self._idle = self._tiny_failures = 0
+    first_cost: float
+    cost_size: float
+    """The size of the cost around the start."""
+    point_size: float
+    """The size of the start, or of the first steps if that is more."""
+    milestone: tuple[float, float] = (math.inf, math.inf)
+    """The cost and the scaled gradient norm when each last made progress."""
+    last: Trial = Trial()
+    noise: float = 0.0
+    """The measured error of the cost, where that is more than its value suggests."""
+    idle: int = 0
+    """Iterations without progress, whose steps were accepted or too short to show."""
+    was_idle: bool = False
+    """Whether the last iteration was one of those."""
+    mispredictions: int = 0
+    failed_escapes: int = 0
+    """Steps along negative curvature that gained nothing, since the cost last fell."""
+    obstacle: Status | None = None
+    """The last one met since the cost last fell."""
+    noise_has_acted: bool = False
+    """Whether a solve from within the tolerance has found no way down."""
+
+    @classmethod
+    def starting_at(cls, here: Iterate) -> Self:
+        """The record before the first iteration."""
+        scale, length = here.scale, here.scale.length
+        size = abs(here.cost) + length * (here.model.gradient_norm + length * scale.curvature)
+        point_size = max(here.problem.size(here.point), length * scale.largest)
+        return cls(here.cost, size or 1.0, point_size)
+
+    def restarted(self) -> Self:
+        """The record after a remedy, which deserves new patience."""
+        return type(self)(self.first_cost, self.cost_size, self.point_size)
+
+    def after(self, trial: Trial, here: Iterate, was_stationary: bool) -> Self:
+        """The record after one more iteration, which has ended at `here`."""
+        rounding, (cost, slope) = self.rounding(here), self.milestone
+        is_visible = trial.predicted > rounding and trial.norm > here.problem.eps * here.extent
+        found_a_way_down = trial.stop.out_of_bounds and is_visible
+        record = self._replace(
+            last=trial,
+            was_idle=False,
+            mispredictions=self.mispredictions + trial.is_mispredicted,
+            obstacle=trial.obstacle or self.obstacle,
+            noise_has_acted=(self.noise_has_acted or was_stationary) and not found_a_way_down,
+        )
+        if here.cost < cost - rounding:
+            milestone = here.cost, here.slope
+            return record._replace(
+                milestone=milestone, idle=0, failed_escapes=0, obstacle=trial.obstacle
+            )
+        if trial.stop is InnerStop.SADDLE_ESCAPE:
+            has_failed = trial.accepted or not is_visible
+            return record._replace(idle=0, failed_escapes=self.failed_escapes + has_failed)
+        if here.slope < (1 - _PROGRESS) * slope:
+            return record._replace(milestone=(cost, here.slope), idle=0)
+        if record.radius_is_adjusting(is_visible):
+            return record
+        return record._replace(idle=self.idle + 1, was_idle=True)
+
+    def radius_is_adjusting(self, step_was_visible: bool) -> bool:
+        """Whether the radius is still growing, or shrinking, to where a step can gain anything."""
+        is_growing = self.last.stop.out_of_bounds and not (self.idle or self.mispredictions)
+        return is_growing if self.last.accepted else step_was_visible
+
+    def rounding(self, here: Iterate) -> float:
+        """The least change of the cost that is not rounding error."""
+        share = _PROGRESS if here.is_at_a_flat_zero else _OPERATIONS * here.problem.eps
+        return max(share * abs(here.cost), 2 * self.noise)
+
+    def gain(self, here: Iterate) -> float:
+        """The decrease so far, or the least that would show in the cost."""
+        return max(self.first_cost - here.cost, here.problem.eps * abs(here.cost))
+
+    def is_unbounded(self, here: Iterate) -> bool:
+        """Whether the cost keeps falling, far beyond the scale of the start."""
+        problem, fall = here.problem, (self.first_cost - here.cost) / self.cost_size
+        if fall > min(_RANGE**2, math.sqrt(problem.largest)):
+            return True
+        return fall > 1 and problem.size(here.point) > _RANGE * self.point_size
 
     @property
-    def stalled(self) -> bool:
-        lost_patience = max(self._idle, self._tiny_failures) >= PATIENCE
-        # At the origin floating point would let the radius shrink for a thousand iterations.
-        return lost_patience or self._run.radius < self._eps**2 * self._run.first_radius
+    def has_stalled(self) -> bool:
+        """Whether further iterations are futile."""
+        # Near the origin, floating point would let the radius shrink for a thousand iterations.
+        last = self.last
+        is_void = last.is_mispredicted and 0 < last.unscaled_norm < self.point_size / _RANGE
+        return self.idle >= _PATIENCE or is_void or not self.may_escape
 
     @property
-    def radius_is_tiny(self) -> bool:
-        return self._run.radius < _TINY_RADIUS * self._largest_radius
+    def may_escape(self) -> bool:
+        """Whether another step along negative curvature is worth trying."""
+        return self.failed_escapes <= 2
 
-    def observe(self, row: Iteration, predicted: float) -> None:
-        if row.accepted:
-            self._count_idle(row)
-        self._count_tiny_failure(row, predicted)
-        self._largest_radius = max(self._largest_radius, row.radius)
-
-    def _count_idle(self, row: Iteration) -> None:
-        cost, gradient_norm = self._best
-        if row.cost < cost - _LAST_BITS * self._eps * abs(cost):
-            self._best, self._idle = (row.cost, row.gradient_norm), 0
-        elif row.gradient_norm < _SMALLER * gradient_norm:
-            self._best, self._idle = (cost, row.gradient_norm), 0
-        elif row.radius <= self._largest_radius:  # a radius may have to grow before anything shows
-            self._idle += 1
-
-    def _count_tiny_failure(self, row: Iteration, predicted: float) -> None:
-        """At a kink the radius settles at a tiny value, and the cost creeps down for ever."""
-        run, visible = self._run, CLEAR * cost_noise(self._run)
-        cost, gradient_norm = self._milestone
-        # More than all the failures that patience allows could gain, and a third of the digits.
-        substantial = max(PATIENCE * visible, math.cbrt(self._eps) * abs(cost))
-        if row.cost < cost - substantial or row.gradient_norm < gradient_norm / 2:
-            self._milestone, self._tiny_failures = (row.cost, row.gradient_norm), 0
-        elif row.rho < run.options.expand_ratio and self.radius_is_tiny:
-            tiny_step = row.step_norm <= math.sqrt(self._eps) * run.problem.size(run.point)
-            self._tiny_failures += tiny_step or predicted <= visible
+    @property
+    def is_suspect(self) -> bool:
+        """Whether so many steps were badly predicted that the derivatives are due for a check."""
+        return self.last.is_mispredicted and self.mispredictions % _CHECK_PERIOD == 0

@@ -38,8 +38,6 @@ class Batch(NamedTuple):
     numbers: Numbers
     shift: float
     anchor: float
-    unit: float
-    """That by which the Hessian is divided."""
     until: Until
 
 

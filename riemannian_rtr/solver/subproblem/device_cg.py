@@ -29,7 +29,7 @@ class DeviceCG(ConjugateGradients):
         if model.batches is None or self.curvature <= 0 or self._residual_ahead <= enough**2:
             return
         numbers = Numbers(self.rr, self._pp, self._ww, self._wp, self._weight, self.decrease)
-        constants = self.shift, self._anchor, model.unit, until
+        constants = self.shift, self._anchor, until
         state = Batch(self.v, self.r, self.p, self._Hp, numbers, *constants)
         state, count = model.batches(state, limit - self.iterations)
         if count:

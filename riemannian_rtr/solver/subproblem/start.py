@@ -17,8 +17,8 @@ class Start(NamedTuple):
     """θ = m(ξ) − m(0)."""
     noise: float = 0.0
     """‖ξ‖, in the norm of the trust region."""
-    noise_residual: float = 0.0
-    """‖Hξ‖, the noise's share of the first residual."""
+    curvature: float = 0.0
+    """‖Hξ‖/‖ξ‖, or 0 without noise."""
 
 
 def start_at_zero(model: LocalModel, shift: float, residual: Vector) -> ConjugateGradients:
@@ -51,7 +51,7 @@ def start_at_noise(model: LocalModel, shift: float, noise: float, b: Vector, Hb:
     residual = vectors.axpy(-scale, product, vectors.scaled(-1.0, g))
     Pv = None if model.preconditioner is None else vectors.scaled(scale, b)
     cg = _state(model, shift, vectors.scaled(scale, direction), residual, noise, Pv)
-    return Start(cg, theta, noise, abs(scale) * product_norm)
+    return Start(cg, theta, noise, product_norm / model.norm(direction))
 
 
 def _state(

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import riemannian_rtr as rtr
 from riemannian_rtr.manifolds import Euclidean, Sphere
-from riemannian_rtr.solver.stopping.certificate import find_negative_curvature
+from riemannian_rtr.solver.stopping.certificate import least_curvature
 from tests.support.models import dense_model, seeds, solve_diagonal, with_spectrum
 
 
@@ -20,20 +20,23 @@ def test_false_passes_are_rarer_than_delta_just_below_the_tolerance(d, spread, p
     weights = 1 + spread * rng.random(d)
     preconditioner = (lambda v: weights * v) if preconditioned else None
     model = dense_model(np.diag(spectrum), np.zeros(d), preconditioner)
-    outcomes = [find_negative_curvature(model, epsilon, delta, 999, rng) for _ in range(trials)]
+    passes = sum(
+        least_curvature(model, epsilon, delta, 999, model.sample(rng)).is_certified
+        for _ in range(trials)
+    )
     # The bound is nearly attained at large d, so allow for the sampling error.
-    assert outcomes.count(None) / trials <= delta + 3 * np.sqrt(delta * (1 - delta) / trials)
+    assert passes / trials <= delta + 3 * np.sqrt(delta * (1 - delta) / trials)
 
 
 @given(seeds, st.integers(1, 30), st.sampled_from([-1.0, -2e-3, -0.9e-3, 0.0, 1.0]))
 def test_the_verdict_matches_the_spectrum(seed, d, least):
     rng = np.random.default_rng(seed)
     H = with_spectrum(np.append(least, rng.uniform(1, 100, d - 1)), rng)
-    found = find_negative_curvature(dense_model(H, np.zeros(d)), 1e-3, 1e-9, 999, rng)
-    assert (found is None) == (least > -1e-3)
-    if found is not None:
-        assert found.direction @ H @ found.direction == pytest.approx(found.curvature, abs=1e-8)
-        assert found.curvature <= -1e-3
+    model = dense_model(H, np.zeros(d))
+    found = least_curvature(model, 1e-3, 1e-9, 999, model.sample(rng))
+    assert found.is_certified == (least > -1e-3) == (found.curvature > -1e-3)
+    assert found.direction @ H @ found.direction == pytest.approx(found.curvature, abs=1e-8)
+    assert found.rayleigh_quotient >= least - 1e-8
 
 
 def test_an_exact_minimizer_is_certified_in_far_fewer_than_d_products():
@@ -67,8 +70,22 @@ def test_the_certificate_leads_classical_tcg_out_of_a_saddle():
     assert result.cost == pytest.approx(-1)
 
 
+@given(st.sampled_from([-0.5, -0.03, -0.005, 0.0, 0.5]), st.integers(2, 60), seeds)
+def test_a_pass_tells_whether_an_eigenvalue_lies_between_the_tolerance_and_a_fainter_one(
+    least, d, seed
+):
+    rng, epsilon = np.random.default_rng(seed), 1e-4
+    H = with_spectrum(np.append(least * epsilon, np.geomspace(0.1, 1, d - 1)), rng)
+    model = dense_model(H, np.zeros(d))
+    verdict = least_curvature(model, epsilon, 1e-6, 999, model.sample(rng), faint=0.01 * epsilon)
+    assert verdict.is_certified
+    assert verdict.has_fainter == (least < -0.01)
+
+
 def test_a_test_that_runs_out_of_iterations_is_no_success():
-    result = solve_diagonal(np.logspace(-2, 2, 50), np.zeros(50), max_certificate_iterations=3)
+    H = with_spectrum(np.logspace(-2, 2, 50), np.random.default_rng(0))
+    problem = lambda x: x @ H @ x / 2, Euclidean(50), np.zeros(50)
+    result = rtr.minimize(*problem, max_certificate_iterations=3, seed=0)
     assert (result.status, result.success) == (rtr.Status.UNCERTIFIED, False)
     assert result.certificate is None
 
@@ -78,9 +95,9 @@ def test_the_tests_of_one_run_share_the_failure_probability(monkeypatch):
 
     def recording(model, tolerance, probability, *rest):
         spent.append(probability)
-        return find_negative_curvature(model, tolerance, probability, *rest)
+        return least_curvature(model, tolerance, probability, *rest)
 
-    monkeypatch.setattr("riemannian_rtr.solver.stopping.finish.find_negative_curvature", recording)
+    monkeypatch.setattr("riemannian_rtr.solver.stopping.success.least_curvature", recording)
     rtr.minimize(lambda x: anp.cos(x[0]), Euclidean(1), 0, failure_probability=0.2, seed=0)
     assert spent == [0.1, 0.05]
 

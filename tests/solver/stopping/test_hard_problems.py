@@ -11,7 +11,7 @@ import riemannian_rtr as rtr
 from riemannian_rtr import Status
 from riemannian_rtr.manifolds import Euclidean, Sphere
 from tests.support.catalogue import UserSphere
-from tests.support.doors import every_door
+from tests.support.interfaces import every_interface
 from tests.support.models import seeds, symmetric, with_spectrum
 
 START = np.array([-1.2, 1.0, 0.7])
@@ -92,7 +92,7 @@ FAILURES = {
 }
 
 
-@every_door
+@every_interface
 @pytest.mark.parametrize("name", FAILURES)
 def test_a_failure_is_named_promptly_and_returns_a_good_point(solve, name):
     status, functions = FAILURES[name]
@@ -103,7 +103,7 @@ def test_a_failure_is_named_promptly_and_returns_a_good_point(solve, name):
     assert np.isfinite([*result.point, result.cost, result.gradient_norm]).all()
 
 
-@every_door
+@every_interface
 @pytest.mark.parametrize("factor", [1.0, 1e8])
 @pytest.mark.parametrize("tolerance", [1e-25, 0.0])
 def test_a_tolerance_below_rounding_is_named(solve, factor, tolerance):
@@ -157,7 +157,7 @@ SOLVABLE = {
 }
 
 
-@every_door
+@every_interface
 @pytest.mark.parametrize("name", SOLVABLE)
 def test_an_awkward_problem_is_solved(solve, name):
     functions, tolerance, minimizer = SOLVABLE[name]
@@ -169,14 +169,14 @@ def test_an_awkward_problem_is_solved(solve, name):
     np.testing.assert_allclose(result.point, minimizer, rtol=0, atol=accuracy)
 
 
-@every_door
+@every_interface
 def test_a_zero_hessian_at_the_minimizer_is_solved(solve):
     result = solve(lambda x: np.sum(x**4), lambda x: 4 * x**3, lambda x, v: 12 * x**2 * v, START)
     assert result.success
     assert abs(result.point).max() < 1e-2
 
 
-@every_door
+@every_interface
 @pytest.mark.parametrize("bad", [np.nan, np.inf, -np.inf])
 def test_a_trial_point_without_a_finite_cost_is_rejected_and_not_differentiated(solve, bad):
     def gradient(x):

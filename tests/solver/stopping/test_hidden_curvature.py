@@ -16,7 +16,7 @@ from riemannian_rtr import manifolds as m
 from riemannian_rtr.derivatives import automatic
 from riemannian_rtr.diagnostics import check_gradient
 from tests.support.catalogue import REGULAR, itself, name
-from tests.support.doors import every_door, through_minimize
+from tests.support.interfaces import every_interface, through_minimize
 
 autograd_cos = primitive(np.cos)
 defvjp(autograd_cos, lambda _, x: lambda g: -g * np.sin(getval(x)))
@@ -96,7 +96,7 @@ def test_inference_mode_does_not_turn_the_derivatives_off():
     assert not result.certificate.approximate
 
 
-@every_door
+@every_interface
 @pytest.mark.parametrize("claimed", [0.0, 1.0, 100.0])
 def test_a_symmetric_but_wrong_hessian_does_not_certify_a_maximum(solve, claimed):
     functions = lambda x: np.cos(x).sum(), lambda x: -np.sin(x), lambda x, v: claimed * v

@@ -16,7 +16,7 @@ from riemannian_rtr.arrays.trees import leaves, map_leaves
 from riemannian_rtr.derivatives import automatic
 from riemannian_rtr.scipy import trust_rtr
 from tests.support.catalogue import FOREIGN, REGULAR, UserSphere
-from tests.support.doors import every_door
+from tests.support.interfaces import every_interface
 from tests.support.models import PAPER_METHOD, symmetric
 
 factors = st.integers(-12, 12).map(lambda power: 10.0**power)
@@ -42,7 +42,7 @@ def solve(cost, manifold, x0, source):
     return rtr.minimize(cost, manifold, x0, seed=0, **derivatives[source])
 
 
-def assert_solved_as_in_ordinary_units(cost, least, manifold, x0, source, factor=1.0, unit=1.0):
+def assert_solved_as_when_well_scaled(cost, least, manifold, x0, source, factor=1.0, unit=1.0):
     def rescaled(x):
         return factor * cost(map_leaves(lambda part: part / unit, x))
 
@@ -60,7 +60,7 @@ def test_a_factor_on_the_cost_changes_nothing_on_any_manifold(entry, factor, sou
     if entry in FOREIGN and source == "riemannian differences":
         source = "differences"
     x0 = entry.start_near_minimizer(seed)
-    assert_solved_as_in_ordinary_units(entry.cost(seed), 0, entry.manifold, x0, source, factor)
+    assert_solved_as_when_well_scaled(entry.cost(seed), 0, entry.manifold, x0, source, factor)
 
 
 def rayleigh(x):
@@ -107,7 +107,7 @@ CRITICAL_POINTS = [
 @settings(max_examples=150)
 @given(st.sampled_from(CRITICAL_POINTS), factors, sources)
 def test_a_saddle_or_maximum_is_left_whatever_the_factor_on_the_cost(problem, factor, source):
-    assert_solved_as_in_ordinary_units(*problem, source, factor=factor)
+    assert_solved_as_when_well_scaled(*problem, source, factor=factor)
 
 
 def valley(x):
@@ -125,7 +125,7 @@ WITH_UNITS = [
 @settings(max_examples=150)
 @given(st.sampled_from(WITH_UNITS), units, sources)
 def test_the_unit_of_the_variables_changes_nothing(problem, unit, source):
-    assert_solved_as_in_ordinary_units(*problem, source, unit=unit)
+    assert_solved_as_when_well_scaled(*problem, source, unit=unit)
 
 
 def wells(factor, unit):
@@ -137,10 +137,10 @@ def wells(factor, unit):
     )
 
 
-@every_door
+@every_interface
 @settings(max_examples=30)
 @given(factors, units, st.booleans(), st.sampled_from([0.0, 0.3]))
-def test_every_door_adapts_when_no_tolerance_is_given(solve, factor, unit, has_hessian, start):
+def test_every_interface_adapts_when_no_tolerance_is_given(solve, factor, unit, has_hessian, start):
     f, g, h = wells(factor, unit)
     result = solve(f, g, h if has_hessian else None, np.full(3, start * unit))
     assert result.success, result.message
@@ -149,7 +149,7 @@ def test_every_door_adapts_when_no_tolerance_is_given(solve, factor, unit, has_h
 
 @settings(max_examples=30)
 @given(factors, units, st.sampled_from([0.0, 0.3]))
-def test_the_scipy_door_adapts_without_a_gradient(factor, unit, start):
+def test_the_scipy_interface_adapts_without_a_gradient(factor, unit, start):
     x0 = np.full(3, start * unit)
     cost = wells(factor, unit)[0]
     result = scipy.optimize.minimize(cost, x0, method=trust_rtr, options={"seed": 0})
@@ -185,6 +185,21 @@ def test_a_run_from_afar_does_not_take_the_floor_of_a_valley_for_its_end(factor,
     assert result.success == (result.cost < 1e-9 * factor)
 
 
+@pytest.mark.parametrize("factor", [1.0, 1e9])
+@pytest.mark.parametrize("distance", [1e2, 1e3, 1e5])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_run_from_afar_follows_the_valley_to_its_end(factor, distance, seed):
+    result = rtr.minimize(
+        lambda x: factor * rosen(x),
+        m.Euclidean(3),
+        distance * np.random.default_rng(seed).standard_normal(3),
+        linearize=lambda x: (factor * rosen_der(x), lambda v: factor * rosen_hess_prod(x, v)),
+        seed=seed,
+    )
+    assert result.success, result.message
+    np.testing.assert_allclose(result.point, 1, atol=1e-5)
+
+
 def test_a_given_tolerance_is_absolute_and_is_reported():
     given = {"gradient_tolerance": 1e-3, "curvature_tolerance": 1e-2}
     result = rtr.minimize(lambda x: 1e-8 * rayleigh(x), m.Sphere(6), seed=0, **given)
@@ -199,9 +214,11 @@ def test_a_given_gradient_tolerance_leaves_the_curvature_tolerance_to_the_scale(
     assert result.certificate.curvature_tolerance <= 1e-3 * 2e-8 * np.ptp(VALUES)
 
 
-def test_at_ordinary_scales_the_tolerances_are_the_customary_ones():
-    certificate = rtr.minimize(rayleigh, m.Sphere(6), seed=0).certificate
-    assert (certificate.gradient_tolerance, certificate.curvature_tolerance) == (1e-6, 1e-3)
+def test_a_well_scaled_problem_ends_within_the_documented_tolerances():
+    result = rtr.minimize(rayleigh, m.Sphere(6), seed=0)
+    assert result.gradient_norm <= result.certificate.gradient_tolerance == 1e-6
+    least, largest = 2 * (VALUES[[1, -1]] - VALUES[0])  # of the Hessian, so h lies between
+    assert 8e-6 * least <= result.certificate.curvature_tolerance <= 8e-6 * largest
 
 
 def test_the_papers_settings_keep_their_absolute_constants():

@@ -1,4 +1,4 @@
-"""The same Euclidean problem through each of the three front doors."""
+"""The same Euclidean problem through each of the three interfaces."""
 
 import numpy as np
 import pymanopt
@@ -39,4 +39,6 @@ def through_scipy(f, g, h, x0, **options):
     return result.full_result
 
 
-every_door = pytest.mark.parametrize("solve", [through_minimize, through_pymanopt, through_scipy])
+every_interface = pytest.mark.parametrize(
+    "solve", [through_minimize, through_pymanopt, through_scipy]
+)

@@ -1,8 +1,6 @@
 """Moves along the manifold, to points where the cost may fail."""
 
 import math
-from collections.abc import Callable
-from typing import TypeVar
 
 import numpy as np
 
@@ -10,10 +8,10 @@ from ..arrays.types import Point, Vector
 from ..manifolds.shared.geometry import Geometry, as_tuples
 from .oracle import Oracle
 
-T = TypeVar("T")
 
+class Retraction:
+    """Retracts a step and evaluates the cost there. Where either fails, the cost is infinite."""
 
-class Mover:
     def __init__(
         self, geometry: Geometry, oracle: Oracle, step_errors: tuple[type[Exception], ...]
     ) -> None:
@@ -38,19 +36,3 @@ class Mover:
     def cost_or_infinity(self, x: Point) -> float:
         cost = self._oracle.cost(x) if math.isfinite(self._points.norm(x)) else math.inf
         return cost if math.isfinite(cost) else math.inf
-
-
-def off_the_path(evaluate: Callable[[], T], undefined: T) -> T:
-    """`evaluate()` at a point that only a check of ours visits; `undefined` if it raises there.
-
-    An exception that does not come again, such as a timeout, is not about the point. It goes on.
-    """
-    with np.errstate(all="ignore"):
-        try:
-            return evaluate()
-        except Exception as error:
-            try:
-                evaluate()
-            except type(error):
-                return undefined
-            raise

@@ -1,6 +1,6 @@
 """Steps that ignore the metric, for where it hides the slope of the cost.
 
-Near an edge at which the metric grows without bound, every Riemannian derivative is small,
+Near a boundary at which the metric grows without bound, every Riemannian derivative is small,
 whatever the cost does. The Euclidean gradient still shows whether it falls towards the inside.
 """
 
@@ -13,13 +13,14 @@ from ..arrays.trees import leaves, map_leaves
 from ..arrays.types import Point, Vector
 from ..manifolds.shared.geometry import Geometry
 from ..solver.model import LocalModel
-from ..solver.problem import Leap
-from .mover import Mover, off_the_path
+from ..solver.probes import off_the_path
+from ..solver.problem import EuclideanStep
+from .retraction import Retraction
 
 
-def straight_steps(
-    geometry: Geometry, mover: Mover, x: Point, model: LocalModel, least: float
-) -> Iterator[Leap]:
+def euclidean_steps(
+    geometry: Geometry, retraction: Retraction, x: Point, model: LocalModel, least: float
+) -> Iterator[EuclideanStep]:
     """Ever shorter Euclidean gradient steps, while their slope promises more than `least`."""
     gradient = model.euclidean_gradient
     if gradient is None:
@@ -35,8 +36,8 @@ def straight_steps(
         if abs(promised) <= least:
             return
         if promised > least:
-            cost = off_the_path(partial(mover.cost_or_infinity, y), math.inf)
-            yield Leap(y, cost, promised, model.norm(geometry.at(x).projection(change)))
+            cost = off_the_path(partial(retraction.cost_or_infinity, y), math.inf)
+            yield EuclideanStep(y, cost, promised, model.norm(geometry.at(x).projection(change)))
 
 
 def _dot(u: Vector, v: Vector) -> float:

@@ -1,0 +1,65 @@
+"""Finds a constant factor that a gradient lacks, as when a ½ in the cost was forgotten."""
+
+import math
+
+from ..solver.iterate import Iterate
+from ..solver.probes import CANCELLATION, CLEAR
+from ..solver.stopping.checks import SLOPE_ERROR, hessian_is_contradicted, uphill
+from .manifold_problem import ManifoldProblem
+
+_ASIDE = 1e-2
+"""As a share of ℓ: far enough from a critical point for the gradient to show."""
+
+
+def rescale_the_gradient(problem: ManifoldProblem, here: Iterate) -> str:
+    """Rescale the problem's gradient if it is off by a constant factor. Say what was done."""
+    factor = (_missing_factor(here) or _missing_factor_nearby(here)) if problem.dim else 1.0
+    if factor == 1:
+        return ""
+    share = min(abs(factor - 1), abs(1 / factor - 1)) / CLEAR
+    # The Hessian may be the cost's, or the derivative of the wrong gradient.
+    for hessian_factor in (factor, 1.0):
+        problem.oracle.set_factors(factor, hessian_factor)
+        here = Iterate.at(problem, here.rng, here.point, here.cost, here.scale)
+        sample = here.sample()
+        allowed = share * here.model.norm(sample.product)
+        if here.model.hessian_error or not hessian_is_contradicted(here, sample, allowed):
+            break
+    also = hessian_factor != 1 and not here.model.hessian_error
+    return (
+        f"The gradient is off by a constant factor: it is {1 / factor:.4g} times that of the cost"
+        f"{', and so is the Hessian' if also else ''}. This run corrected it."
+    )
+
+
+def _missing_factor(here: Iterate) -> float | None:
+    """The c > 0 for which c·g is the cost's gradient, or 1 if there is no such other constant.
+
+    None means that the gradient is too small here to tell.
+    """
+    model, eps = here.model, here.problem.eps
+    t = math.cbrt(eps) * here.scale.length
+    error = CANCELLATION * eps * (abs(here.cost) + here.scale.curvature * here.scale.length**2) / t
+    if not model.gradient_norm > CLEAR * error * math.sqrt(model.dim):
+        return None
+
+    def slope(direction: object, step: float) -> float:
+        return (here.cost_change(direction, step) - here.cost_change(direction, -step)) / (2 * step)
+
+    steepest = slope(uphill(here), t)
+    agrees = abs(steepest - model.gradient_norm) <= SLOPE_ERROR * steepest + error
+    if agrees or not 0 < steepest < math.inf:
+        return 1.0
+    factor = steepest / model.gradient_norm
+    # A random direction sees 1/√d of the gradient, and as much of any other fault.
+    allowed = SLOPE_ERROR * steepest / math.sqrt(model.dim) + error
+    for step in (t / 2, 2 * t, CLEAR * t):
+        u = model.random_direction(here.rng)
+        if not abs(slope(u, step) - factor * model.inner(model.gradient, u)) <= allowed:
+            return 1.0
+    return factor
+
+
+def _missing_factor_nearby(here: Iterate) -> float:
+    there = here.nearby(here.model.random_direction(here.rng), _ASIDE * here.scale.length)
+    return (there and _missing_factor(there)) or 1.0

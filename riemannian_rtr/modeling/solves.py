@@ -1,0 +1,71 @@
+"""Calls the solver, and again if the problem had to be changed: in its gradient, or its metric."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..solver.budget import Budget, Stop
+from ..solver.iterate import Iterate
+from ..solver.options import Options
+from ..solver.outer.loop import Abandon, Outcome, solve
+from ..solver.outer.start import Start, first_iterate
+from ..solver.status import Status
+from .gradient_factor import rescale_the_gradient
+from .manifold_problem import ManifoldProblem
+from .rank import RankWatch, is_stall
+
+
+class Solves:
+    """The solves of one run.
+
+    Given `on_rescaling`, a gradient that lacks a constant factor is rescaled, once, and that
+    function is told.
+    """
+
+    def __init__(
+        self,
+        problem: ManifoldProblem,
+        budget: Budget,
+        rng: np.random.Generator,
+        on_rescaling: Callable[[str], None] | None,
+    ) -> None:
+        self.problem, self.budget, self.rng = problem, budget, rng
+        self._on_rescaling, self._rescaling = on_rescaling, ""
+        self._rank = RankWatch(problem.geometry, budget.position.point, problem.eps)
+
+    def solve(self, options: Options, abandon: Abandon | None = None) -> Outcome:
+        """Solve from where the run stands."""
+
+        def solved(options: Options) -> Outcome:
+            return solve(self._start(options), options, self.budget, abandon)
+
+        outcome = solved(options)
+        if outcome.stop.status is Status.WRONG_GRADIENT and self._rescales(outcome.iterate):
+            outcome = solved(options)
+        remark = self._rescaling
+        if self._has_lost_rank(outcome) and self.problem.turn_to_factors():
+            outcome = solved(options.replaced(x_scale=None))
+            remark += " Gradient and Hessian are in the Euclidean metric of the factors."
+        stop, x = outcome.stop, outcome.iterate.point
+        if is_stall(stop.status) and self._rank.is_lost(x):
+            return outcome._replace(stop=Stop(Status.RANK_DEFICIENT))
+        stop = stop.with_remark(self._rank.remark(x)).with_remark(remark.strip())
+        return outcome._replace(stop=stop)
+
+    def _start(self, options: Options) -> Start:
+        start = first_iterate(self.problem, self.budget, options, self.rng)
+        return self._start(options) if self._rescales(start.iterate) else start
+
+    def _rescales(self, here: Iterate) -> bool:
+        if self._on_rescaling is None or self._rescaling:
+            return False
+        self._rescaling = rescale_the_gradient(self.problem, here)
+        if self._rescaling:
+            self._on_rescaling(self._rescaling)
+        return bool(self._rescaling)
+
+    def _has_lost_rank(self, outcome: Outcome) -> bool:
+        """Whether lost rank is the likely cause. Finite differences are the first to suffer."""
+        status, last = outcome.stop.status, outcome.iterate
+        doubtful = is_stall(status) or (status is Status.CERTIFIED and last.model.hessian_error > 0)
+        return doubtful and self._rank.is_lost(last.point)

@@ -1,0 +1,104 @@
+"""What the successive solves of one run share, and what each returns."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple, Self
+
+from ..arrays.types import Point
+from . import display
+from .options import Options
+from .problem import Problem
+from .result import Certificate, Iteration, State
+from .status import Halt, Status
+
+
+class Position(NamedTuple):
+    """Where a run stands. It is enough for a result, and to resume."""
+
+    point: Point
+    cost: float = math.nan
+    gradient_norm: float = math.nan
+    radius: float = 1.0
+
+
+class Stop(NamedTuple):
+    """Why a solve ends."""
+
+    status: Status
+    message: str = ""
+    """In place of the status's own message, where more is known."""
+    certificate: Certificate | None = None
+    caveat: str = ""
+    """Why the certificate is approximate."""
+    remarks: tuple[str, ...] = ()
+    """Sentences that follow the message."""
+
+    def with_remark(self, remark: str) -> Self:
+        """The same, with one more sentence unless that is empty."""
+        return self._replace(remarks=(*self.remarks, remark)) if remark else self
+
+
+class Budget:
+    """The iterations and the failure probability that a run has spent, and where it stands.
+
+    The limit on time is in the problem's clock, since it also acts between Hessian products.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        options: Options,
+        start: Point,
+        users_cost: Callable[[Point], float] | None = None,
+    ) -> None:
+        """`users_cost` gives the cost to report, where the solver minimizes another."""
+        self._problem, self._options, self._users_cost = problem, options, users_cost
+        self._unspent = options.failure_probability
+        self._has_announced = False
+        self.history: list[Iteration] = []
+        self.position = Position(start, radius=options.initial_radius or 1.0)
+        """The last good point, so that any exception can carry a result."""
+
+    def spend_probability(self) -> float:
+        """The share of δ for one more test: δ/2, δ/4, …, so that all together stay below δ."""
+        self._unspent /= 2
+        return float(self._unspent)
+
+    def note(self, **changes: Any) -> None:
+        """Remember where the run stands, as changes to `position`."""
+        self.position = self.position._replace(**changes)
+
+    def announce(self) -> None:
+        """Open the live table, unless that is off or has been done."""
+        if self._options.verbose and not self._has_announced:
+            display.print_start(*self._figures())
+        self._has_announced = True
+
+    def _figures(self) -> tuple[float, float, float]:
+        point, cost, gradient_norm, radius = self.position
+        return self._users_cost(point) if self._users_cost else cost, gradient_norm, radius
+
+    def record(
+        self, rho: float, accepted: bool, step_norm: float, inner_stop: str, inner_iterations: int
+    ) -> None:
+        """Add a row to the history, and show it to the live table and the callback."""
+        problem, options, point = self._problem, self._options, self.position.point
+        earlier = self.history[-1].inner_iterations if self.history else 0
+        row = Iteration(
+            len(self.history) + 1,
+            *self._figures(),
+            rho=rho,
+            accepted=accepted,
+            step_norm=step_norm,
+            inner_stop=inner_stop,
+            inner_iterations=earlier + inner_iterations,
+            hessian_products=problem.hessian_products,
+            time=problem.clock.elapsed(),
+        )
+        self.history.append(row)
+        if options.verbose:
+            display.print_row(row)
+        if options.callback is not None:
+            wish = options.callback(State(**vars(row), point=problem.presented(point)))
+            if problem.processes.any(bool(wish)):
+                raise Halt(Status.CALLBACK)

@@ -1,0 +1,223 @@
+"""A point of a run, with all that is known there."""
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ..arrays.types import Array, Operator, Point, Vector
+from . import blocks
+from .model import LocalModel, Sample
+from .probes import CLEAR, MISFIT, noise_level, off_the_path
+from .problem import Problem
+from .scale import Scale
+
+_LAST_BITS = 4.0
+"""A change of so many units in the last place counts as rounding error."""
+
+
+class Assembled(NamedTuple):
+    """The scaled Hessian of a problem with few variables, as a dense matrix and as its product."""
+
+    matrix: Array
+    product: Operator
+    error: float
+    """Relative, as `LocalModel.hessian_error`."""
+
+
+@dataclass(frozen=True, eq=False)
+class Iterate:
+    """A point, its cost, and its quadratic model. What is cached for the point dies with this."""
+
+    problem: Problem
+    rng: np.random.Generator
+    point: Point
+    cost: float
+    scale: Scale
+    unscaled: LocalModel
+    """The model in the manifold's own norm, which users' tolerances and the result refer to."""
+    distrust: str = ""
+    """Why finite differences replace the Hessian for the rest of the run, if they do."""
+    assembled: Assembled | None = None
+    samples: list[Sample] = field(default_factory=list)
+    """Random products that no step has consumed yet."""
+    is_measured: bool = False
+    """Whether `scale` was checked against the Hessian at this very point."""
+
+    @classmethod
+    def at(
+        cls,
+        problem: Problem,
+        rng: np.random.Generator,
+        point: Point,
+        cost: float,
+        scale: Scale,
+        distrust: str = "",
+    ) -> Self:
+        """Evaluate the derivatives at a point whose cost is known."""
+        if problem.derivatives.gradient_error:
+            problem.derivatives.set_sizes(_difference_sizes(scale, cost))
+        model = problem.model_at(point)
+        model = problem.by_differences(model, distrust) if distrust else model
+        return cls(problem, rng, point, cost, scale, model, distrust)
+
+    def moved_to(self, point: Point, cost: float, scale: Scale) -> Self | None:
+        """The next iterate; None if the gradient is not finite there."""
+        self.unscaled.release()
+        there = self.at(self.problem, self.rng, point, cost, scale, self.distrust)
+        return there if math.isfinite(there.unscaled.gradient_norm) else None
+
+    def nearby(self, direction: Vector, t: float) -> Self | None:
+        """The iterate a scaled step away, for a check; None if the cost or gradient fails there."""
+        step = self.tangent(self.model.vectors.scaled(t, direction))
+        attempt = partial(self.problem.try_step, self.point, step)
+        point, cost = off_the_path(attempt, (None, math.inf))
+        return self.moved_to(point, cost, self.scale) if cost < math.inf else None
+
+    def by_differences(self, why: str, *, for_good: bool = False) -> Self:
+        """The same point with finite differences for its Hessian; `for_good`, later ones too."""
+        model, distrust = self.problem.by_differences(self.unscaled, why), why if for_good else ""
+        same = self.problem, self.rng, self.point, self.cost, self.scale
+        return type(self)(*same, model, distrust)
+
+    def with_scale(self, **changes: object) -> Self:
+        """The same iterate with other values in its `Scale`, which must leave D as it is."""
+        return replace(self, scale=self.scale._replace(**changes))  # type: ignore[arg-type]
+
+    @cached_property
+    def model(self) -> LocalModel:
+        """The model in the scaled variables, on which the solver works."""
+        model, factors = self.unscaled, self.scale.factors
+        model = model if factors is None else model.in_variables(factors)
+        if self.assembled is not None:
+            _, product, error = self.assembled
+            return replace(model, hessian=product, hessian_error=error, batches=None)
+        if model.hessian_error:
+            return replace(model, hessian=self._differences(model, self.extent))
+        return model
+
+    def hessian_for(self, extent: float) -> Operator:
+        """The scaled Hessian, for vectors that move entries of this total size."""
+        model = self.model
+        return self._differences(model, extent) if model.hessian_error else model.hessian
+
+    def _differences(self, model: LocalModel, extent: float) -> Operator:
+        step = self.difference_step(extent)
+        return self.problem.counted(partial(model.difference_quotient, step=step))
+
+    @cached_property
+    def scaled_point(self) -> Point:
+        """D⁻¹x."""
+        factors = self.scale.factors
+        return self.point if factors is None else blocks.divide(self.point, factors)
+
+    @cached_property
+    def extent(self) -> float:
+        """The size of the point, as a length in the scaled variables."""
+        return self.problem.size(self.scaled_point) / self.scale.entries
+
+    @property
+    def reach(self) -> float:
+        """The length of a long step: ℓ, or the size of the point if that is more."""
+        return max(self.scale.length, self.extent)
+
+    @cached_property
+    def ambient_slope(self) -> float:
+        """The size of the terms that cancel in the Riemannian gradient and Hessian."""
+        euclidean = self.model.euclidean_gradient
+        if euclidean is not None:
+            return self.problem.size(euclidean) * self.scale.entries
+        return abs(self.cost) / self.reach if self.problem.compact else 0.0
+
+    def is_tiny(self, length: float) -> bool:
+        """Whether a step is so short that no third derivative should show over it."""
+        return bool(length <= self.problem.eps**0.25 * self.reach)
+
+    def tangent(self, u: Vector) -> Vector:
+        """The tangent vector Du for which a scaled step stands."""
+        return u if self.scale.factors is None else blocks.multiply(self.scale.factors, u)
+
+    def cost_change(self, direction: Vector, t: float) -> float:
+        """The rise of the cost over a scaled step t·direction; +inf where the cost is undefined."""
+        step = self.tangent(self.model.vectors.scaled(t, direction))
+        return self.problem.probe(self.point, step) - self.cost
+
+    def cost_noise(self, direction: Vector, spacing: float) -> float:
+        """The measured rounding error of the cost; 0 if what was measured is too large for that."""
+        noise = noise_level(partial(self.cost_change, direction), spacing)
+        terms = abs(self.cost) + self.scale.curvature * self.reach * self.reach
+        return noise if noise <= math.cbrt(self.problem.eps) * terms else 0.0
+
+    def difference_step(self, extent: float) -> float:
+        """The step for a difference of gradients that moves entries of this total size.
+
+        Truncation error grows with t/ℓ, and rounding error with extent/t. This balances the two.
+        """
+        length, error = self.scale.length, self.unscaled.differences.error
+        return min(error * math.sqrt(length * max(length, extent)), max(error, MISFIT) * length)
+
+    def sample(self) -> Sample:
+        """A random unit vector with its product, which the caller owns."""
+        return self.samples.pop() if self.samples else self.model.sample(self.rng)
+
+    def beyond_rounding(self, u: Vector, per_length: float = 1.0) -> Vector:
+        """u without the entries that the last bits of the same entries of the point explain.
+
+        `per_length` is 1 for a step, and h for a gradient.
+        """
+        layout, unit = self.problem.layout, _LAST_BITS * self.problem.eps * per_length
+        sizes, floors = (blocks.magnitudes(layout, v) for v in (u, self.scaled_point))
+        kept = blocks.apply(
+            lambda _, size, floor: (size >= unit * floor) | (size == 0), sizes, floors
+        )
+        return blocks.multiply(kept, u)
+
+    @cached_property
+    def gradient_rounding(self) -> float:
+        """The norm of the scaled gradient's rounding error."""
+        terms = self.scale.curvature * self.extent + self.ambient_slope
+        return _LAST_BITS * self.problem.eps * terms
+
+    def gradient_beyond_rounding(self, margin: float = 1.0) -> Vector:
+        """The scaled gradient without its entries that are within `margin` rounding errors."""
+        terms = self.scale.curvature + self.ambient_slope / self.reach
+        return self.beyond_rounding(self.model.gradient, margin * terms)
+
+    @cached_property
+    def is_at_a_flat_zero(self) -> bool:
+        """Whether the gradient is rounding error, and the cost at most what a quartic then has."""
+        residue = self.problem.eps ** (4 / 3) * self.scale.curvature * self.extent * self.extent
+        if abs(self.cost) > residue:
+            return False
+        return not self.model.norm(self.gradient_beyond_rounding(CLEAR * CLEAR))
+
+    @property
+    def slope(self) -> float:
+        """The norm of the scaled gradient beyond rounding."""
+        return self._slopes[0]
+
+    @property
+    def unscaled_slope(self) -> float:
+        """The norm of the same entries of the unscaled gradient."""
+        return self._slopes[1]
+
+    @cached_property
+    def _slopes(self) -> tuple[float, float]:
+        model, factors = self.model, self.scale.factors
+        if self.problem.eps**0.25 * model.gradient_norm > self.gradient_rounding:
+            return model.gradient_norm, self.unscaled.gradient_norm
+        gradient = self.gradient_beyond_rounding()
+        norm = model.norm(gradient)
+        return norm, norm if factors is None else model.norm(blocks.divide(gradient, factors))
+
+
+def _difference_sizes(scale: Scale, cost: float) -> Array:
+    """For a gradient by differences, the length on which each variable acts.
+
+    Where the cost is large beside its variation, longer steps keep its rounding error down.
+    """
+    variation = scale.curvature * scale.length * scale.length
+    length = scale.length * math.cbrt(max(1.0, abs(cost) / variation) if variation else 1.0)
+    return length if scale.factors is None else length * scale.factors

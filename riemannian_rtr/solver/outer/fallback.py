@@ -1,0 +1,33 @@
+"""Finite differences in place of an automatic Hessian that fails, although the cost is smooth."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+from ...derivatives.source import NoSecondDerivative
+from ..iterate import Iterate
+from ..status import Halt, Status
+
+T = TypeVar("T")
+
+
+def without_the_hessian(here: Iterate, failure: Halt | NoSecondDerivative) -> Iterate | Status:
+    """The iterate with finite differences if those help after this failure, or else the status."""
+    if isinstance(failure, NoSecondDerivative):
+        return here.by_differences(f"{failure}, so finite differences stood in for the Hessian")
+    replaceable = here.problem.derivatives.automatic_hessian and not here.unscaled.hessian_error
+    if failure.status is not Status.NONFINITE_HESSIAN or not replaceable:
+        return failure.status
+    return here.by_differences(
+        "the automatic Hessian is not finite here, so finite differences stood in for it"
+    )
+
+
+def despite_the_hessian(work: Callable[[Iterate], T], here: Iterate) -> T:
+    """`work(here)`, done again with finite differences if the automatic Hessian fails."""
+    try:
+        return work(here)
+    except (Halt, NoSecondDerivative) as failure:
+        way_on = without_the_hessian(here, failure)
+        if isinstance(way_on, Status):
+            raise
+    return work(way_on)

@@ -1,0 +1,136 @@
+"""Measurements of the cost along a line, from its values alone."""
+
+import math
+from collections.abc import Callable
+from itertools import chain, takewhile
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from ..arrays.types import Array
+
+T = TypeVar("T")
+Line = Callable[[float], float]
+"""t ↦ f(x + tu) − f(x) for a unit vector u; +inf where the cost is undefined."""
+
+CLEAR = 10.0
+"""An effect stands clear of its possible error at this many times that error."""
+CANCELLATION = 1e3
+"""A difference below this many eps of its terms may be nothing but rounding error."""
+MISFIT = 0.03
+"""The relative error at which a quadratic has ceased to describe the cost."""
+_RUNG = 8.0
+"""The ratio of one probing step to the next."""
+_RUNGS = 26
+"""So many span 23 decades."""
+
+
+def off_the_path(evaluate: Callable[[], T], undefined: T) -> T:
+    """`evaluate()` at a point that only a check of ours visits; `undefined` if it raises there.
+
+    An exception that does not come again, such as a timeout, is not about the point. It goes on.
+    """
+    with np.errstate(all="ignore"):
+        try:
+            return evaluate()
+        except Exception as error:
+            try:
+                evaluate()
+            except type(error):
+                return undefined
+            raise
+
+
+def noise_level(line: Line, spacing: float) -> float:
+    """The rounding error of the cost, from differences that a smooth function would not have.
+
+    This follows Moré and Wild, "Estimating computational noise". A cost near zero that is a
+    difference of large terms has far more noise than its value suggests.
+    """
+    # A cost may move in increments that are larger than a short step shows.
+    shown = (t for t in spacing * _RUNG ** np.arange(_RUNGS / 2) if line(3 * float(t)))
+    spacing = float(next(shown, spacing))
+    values = [line(k * spacing) if k else 0.0 for k in range(-3, 4)]
+    return float(abs(np.diff(values, 4)).max()) / _RUNG if max(values) < math.inf else 0.0
+
+
+class Slopes(NamedTuple):
+    """Differences of the cost over a ladder of steps, from the shortest to the longest."""
+
+    steps: Array
+    central: Array
+    jumps: Array
+    """The forward difference less the backward one."""
+    errors: Array
+    """Bounds on the errors of `central`, from its neighbours, `jumps` and rounding."""
+
+    @classmethod
+    def along(cls, line: Line, longest: float, rounding: float, curvature: float) -> "Slopes":
+        """Measure them, for a cost with this rounding error and supposedly this curvature."""
+        steps = longest * _RUNG ** np.arange(-_RUNGS, 0.0)
+        behind, ahead = (np.array([line(float(t)) for t in sign * steps]) for sign in (-1, 1))
+        with np.errstate(all="ignore"):
+            central, jumps = (ahead - behind) / (2 * steps), (ahead + behind) / steps
+            changes = abs(np.diff(central, prepend=np.inf, append=np.inf))
+            bend = np.maximum(abs(jumps), curvature * steps)
+            errors = changes[:-1] + changes[1:] + bend + rounding / steps
+        return cls(steps, central, jumps, np.where(errors < np.inf, errors, np.inf))
+
+    def best(self) -> tuple[float, float]:
+        """The estimate of the slope that has the most digits, and its error."""
+        with np.errstate(all="ignore"):
+            k = np.argmax(np.nan_to_num(abs(self.central) / self.errors))
+        return float(self.central[k]), float(self.errors[k])
+
+    def contradict(self, claimed: float, allowed: float) -> bool:
+        """Whether the best estimate clearly misses `claimed`, and no other is within `allowed`."""
+        slope, error = self.best()
+        agrees = ((abs(self.central - claimed) <= allowed) & (self.central != 0)).any()
+        return not agrees and slope != 0 and abs(slope - claimed) > allowed + CLEAR * error
+
+    def jump_beyond(self, shortest: float) -> float:
+        """The jump of the slope at a kink within this distance; 0 if there is none.
+
+        Curvature would give a jump in proportion to the step, and noise in inverse proportion.
+        """
+        jumps = abs(self.jumps[self.steps >= shortest][:2])
+        is_steady = jumps.size == 2 and jumps.max() < 2 * jumps.min()
+        return float(jumps[0]) if is_steady else 0.0
+
+
+def quadratic_range(line: Line, guess: float, cost: float, eps: float) -> tuple[float, bool]:
+    """How far the cost stays close to a quadratic, and whether it does so throughout.
+
+    It finds a step over which the cost is what a shorter step predicts, and lengthens it until
+    that fails. For a quadratic, it is the length over which the cost or its slope doubles.
+    """
+    measured: dict[int, tuple[float, float]] = {}
+
+    def odd_and_even(rung: int) -> tuple[float, float]:
+        if rung not in measured:
+            ahead, behind = (line(sign * guess * _RUNG**rung) for sign in (1, -1))
+            measured[rung] = (ahead - behind) / 2, (ahead + behind) / 2
+        return measured[rung]
+
+    def shows(rung: int) -> bool:
+        return not sum(map(abs, odd_and_even(rung - 1))) <= CLEAR * _RUNG * eps * abs(cost) / MISFIT
+
+    def fits(rung: int, tolerance: float = MISFIT) -> bool:
+        (odd, even), (shorter_odd, shorter_even) = odd_and_even(rung), odd_and_even(rung - 1)
+        error = abs(odd - _RUNG * shorter_odd) + abs(even - _RUNG**2 * shorter_even)
+        return shows(rung) and error < tolerance * (abs(odd) + abs(even))
+
+    downwards = range(-2, -_RUNGS, -1)
+    first = next(filter(fits, chain(takewhile(shows, downwards), range(-1, _RUNGS))), None)
+    if first is None:  # as for x⁴ at 0, where the shortest step that shows is the safest
+        return guess * _RUNG ** min(takewhile(shows, downwards[: _RUNGS // 2]), default=0), False
+    last = first + round(-math.log(eps, _RUNG))  # by then the start is lost in rounding
+    if not (fits(first + 1, math.sqrt(eps)) and fits(last, math.sqrt(eps))):
+        for rung in range(first + 1, last + 1):
+            if not fits(rung):
+                return guess * _RUNG**rung, False
+    near, far = guess * _RUNG**first, guess * _RUNG**last
+    slope, curvature = abs(odd_and_even(first)[0]) / near, abs(odd_and_even(last)[1]) / far**2
+    if curvature * far <= math.sqrt(eps) * slope:
+        return abs(cost) / slope, True
+    return max(slope / curvature / 2, math.sqrt(abs(cost) / curvature)), True

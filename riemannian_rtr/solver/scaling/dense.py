@@ -1,0 +1,74 @@
+"""The Hessian of few Euclidean variables as a dense matrix, and the factors that equilibrate it."""
+
+import numpy as np
+
+from ...arrays.coordinates import Coordinates
+from ...arrays.types import Array
+from ..blocks import Blockwise
+from ..iterate import Assembled, Iterate
+from ..probes import CLEAR
+from ..status import Halt, Status
+from .length import scanned_length
+
+_MEMORY = 0.5
+"""A weight falls at most to this share of itself in a step, or a variable whose curvature fades
+would be thrown far away."""
+_FADED = 1e-8
+"""The same for the last point. A curvature that has fallen further is that of a plateau."""
+
+
+def assemble(here: Iterate) -> Array:
+    """The scaled Hessian, from one product for each variable."""
+    model, coordinates = here.model, Coordinates(here.point)
+    columns = []
+    # Differences of an inexact gradient need long steps, which only a central one affords.
+    sides = (1, -1) if here.problem.derivatives.gradient_error else (1,)
+    for unit, entry in zip(np.eye(model.dim), coordinates.flat(here.scaled_point), strict=True):
+        product = here.hessian_for(extent=abs(entry))
+        each = [s * coordinates.flat(product(coordinates.vector(s * unit))) for s in sides]
+        columns.append(np.mean(each, axis=0))
+    matrix = np.array(columns).T
+    if not np.isfinite(matrix).all():
+        raise Halt(Status.NONFINITE_HESSIAN)
+    return (matrix + matrix.T) / 2 if model.hessian_error else matrix
+
+
+def jacobi_factors(here: Iterate, matrix: Array) -> Array:
+    """The change of D that gives the matrix a diagonal of ±1."""
+    coordinates, weights = Coordinates(here.point), abs(matrix.diagonal())
+    gradient, x = coordinates.flat(here.model.gradient), coordinates.flat(here.scaled_point)
+    with np.errstate(all="ignore"):
+        # A variable without curvature of its own is weighed by its coupling, or by its slope.
+        coupling = np.where(weights > 0, matrix * (matrix / weights), 0).max(axis=1)
+        for fallback in coupling, abs(gradient / x), abs(matrix).max(axis=1):
+            weights = np.where((weights > 0) & (weights < np.inf), weights, fallback)
+    change = np.where(weights > 0, weights, 1.0) ** -0.5
+    if here.model.hessian_error:  # a row of zeros may only mean that the step was too short
+        for i in np.flatnonzero(weights == 0):
+            unit = coordinates.vector(np.eye(x.size)[i])
+            change[i] = scanned_length(here, unit)[0] / here.scale.length
+    return change
+
+
+def remembering(change: Array, is_final: bool) -> Array:
+    """The same change, held back where a weight would fall too fast."""
+    return np.minimum(change, (_FADED if is_final else _MEMORY) ** -0.5)
+
+
+def is_on_a_slope(matrix: Array, change: Array) -> bool:
+    """Whether the fully equilibrated matrix has clearly negative curvature."""
+    with np.errstate(all="ignore"):
+        scaled = np.nan_to_num(change[:, None] * matrix * change).clip(-2, 2)
+    return bool(np.linalg.eigvalsh(scaled)[0] < -(_FADED**0.5))
+
+
+def as_blockwise(here: Iterate, flat: Array) -> Blockwise:
+    """A number for each variable, in the form of the point."""
+    return Coordinates(here.point).vector(flat)
+
+
+def as_operator(here: Iterate, matrix: Array) -> Assembled:
+    """The matrix with its product on tangent vectors."""
+    coordinates = Coordinates(here.point)
+    error = CLEAR * here.problem.derivatives.gradient_error or here.unscaled.hessian_error
+    return Assembled(matrix, lambda u: coordinates.vector(matrix @ coordinates.flat(u)), error)

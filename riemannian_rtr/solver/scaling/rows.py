@@ -1,0 +1,69 @@
+"""Estimates the norms of the scaled Hessian's rows from a few random products.
+
+A factor that is not Euclidean counts as one row.
+"""
+
+import math
+import operator
+from typing import Any
+
+from ...arrays.trees import map_leaves
+from .. import blocks
+from ..blocks import Blockwise
+from ..iterate import Iterate
+from ..model import Sample
+from ..probes import CANCELLATION
+
+_SAMPLES = 6
+"""So many products give nearly all row norms to a factor of 3."""
+
+
+def differ(here: Iterate, first: Sample, ratio: float) -> bool:
+    """Whether the largest row is over `ratio` times the least. Usually one sample says no."""
+    squares = _squares(here, first)
+    for count in range(1, _SAMPLES + 1):
+        least, largest = blocks.extremes(squares)
+        # By chance alone, the least of d estimates is too small by about d^(1/count).
+        if math.sqrt(largest / least) <= ratio * max(1.0, here.model.dim / 8) ** (1 / count):
+            return False
+        if count < _SAMPLES:
+            squares = map_leaves(operator.add, squares, _squares(here, here.model.sample(here.rng)))
+    return True
+
+
+def estimate(here: Iterate) -> Blockwise:
+    """The row norms."""
+    squares = _squares(here, _even_sample(here))
+    for _ in range(1, _SAMPLES):
+        squares = map_leaves(operator.add, squares, _squares(here, _even_sample(here)))
+    return map_leaves(lambda total: here.scale.curvature * (total / _SAMPLES) ** 0.5, squares)
+
+
+def _squares(here: Iterate, sample: Sample) -> Blockwise:
+    """From one product, unbiased estimates of the squared row norms of H/h."""
+    layout, dim, curvature = here.problem.layout, here.model.dim, here.scale.curvature or 1.0
+    ambient = here.model.euclidean_gradient
+    vectors = *sample, here.scaled_point, sample.product if ambient is None else ambient
+
+    def square(is_euclidean: bool, moved: Any, response: Any, size: Any, slope: Any) -> Any:
+        if is_euclidean:
+            return dim * (response / curvature) ** 2
+        # Where the cost is constant on a curved factor, the Hessian is rounding error.
+        is_real = response * size > CANCELLATION * here.problem.eps * slope * moved or not size
+        return (response / (curvature * moved)) ** 2 if is_real and moved else 0.0
+
+    return map_leaves(square, layout, *(blocks.magnitudes(layout, v) for v in vectors))
+
+
+def _even_sample(here: Iterate) -> Sample:
+    """Euclidean entries of nearly one size, which measure a diagonal Hessian almost exactly.
+
+    Entries of exactly one size would often cancel in a row with two large elements.
+    """
+    root, tiny = math.sqrt(here.model.dim), 1 / math.sqrt(here.problem.largest)
+
+    def evened(is_euclidean: bool, u: Any) -> Any:
+        return u / (root * abs(u) + tiny) ** 0.75 if is_euclidean else u
+
+    direction = map_leaves(evened, here.problem.layout, here.model.random_direction(here.rng))
+    return here.model.sample(here.rng, direction)

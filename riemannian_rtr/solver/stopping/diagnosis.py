@@ -1,0 +1,118 @@
+"""Names the cause when a run is going nowhere, and gives the remedy where there is one."""
+
+import math
+
+from ..budget import Stop
+from ..iterate import Iterate
+from ..options import Options
+from ..probes import CLEAR
+from ..status import RANDOM_COST, TOLERANCE_BELOW_ROUNDING, Status
+from . import checks, tolerances
+from .actions import Action, Replace
+from .boundary import euclidean_escape
+from .progress import Progress
+
+_SPOILS_STEPS = 0.25
+"""A derivative with this relative error can stall a run. The final checks find smaller ones."""
+_CREEPING = 1e-4
+"""Steps that gain this share of the decrease so far would not leave a kink in time."""
+
+
+def after_a_stall(here: Iterate, progress: Progress, options: Options) -> Action:
+    """The cause of a stall, or its remedy. An earlier cause would also look like a later one."""
+    return (
+        random_cost(here, progress)
+        or euclidean_escape(here, progress)
+        or wrong_gradient(here)
+        or _wrong_hessian(here)
+        or _pole(here, progress)
+        or (progress.obstacle and Stop(progress.obstacle))
+        or kink(here, progress)
+        or _unexplained_stall(here, progress, options)
+    )
+
+
+def after_mispredictions(here: Iterate, progress: Progress) -> Action | None:
+    """A cause that ends a run, or changes its course, before it has stalled."""
+    # A run with longer steps may yet slide off a kink.
+    is_creeping = progress.last.predicted <= _CREEPING * progress.gain(here)
+    cause = wrong_gradient(here) or _wrong_hessian(here)
+    if cause is None and is_creeping:
+        cause = kink(here, progress)
+    if cause is None:
+        return None
+    return random_cost(here, progress) or euclidean_escape(here, progress) or cause
+
+
+def random_cost(here: Iterate, progress: Progress) -> Stop | None:
+    """The cost differs between calls at one point, by more than the order of a sum explains."""
+    change = max(abs(here.problem.cost(here.point) - here.cost) for _ in range(2))
+    if change <= progress._replace(noise=0.0).rounding(here):
+        return None
+    return Stop(Status.RADIUS_COLLAPSED, RANDOM_COST.format(change=change))
+
+
+def wrong_gradient(here: Iterate) -> Stop | None:
+    """Along the gradient, the cost is smooth and has another slope."""
+    is_wrong = checks.gradient_is_contradicted(here, checks.uphill(here), _SPOILS_STEPS)
+    return Stop(Status.WRONG_GRADIENT) if is_wrong else None
+
+
+def _wrong_hessian(here: Iterate) -> Action | None:
+    """Differences of the gradient contradict the Hessian, and can take its place."""
+    model = here.model
+    has_scale = here.scale.curvature or here.is_measured  # the paper's method may have none yet
+    if model.hessian_error or not has_scale:
+        return None
+    sample = model.sample(here.rng, checks.uphill(here))
+    allowed = max(_SPOILS_STEPS * model.norm(sample.product), tolerances.curvature_rounding(here))
+    if not checks.hessian_is_contradicted(here, sample, allowed):
+        return None
+    is_users = not here.problem.derivatives.automatic_hessian
+    if is_users and checks.asymmetry(here, sample, here.sample()):
+        return Stop(Status.ASYMMETRIC_HESSIAN)
+    return Replace(checks.with_hessian_replaced(here, for_good=True), restart=True)
+
+
+def _pole(here: Iterate, progress: Progress) -> Stop | None:
+    """The cost has fallen beyond all proportion, and is still steep."""
+    has_plunged = here.cost < -progress.cost_size / here.problem.eps
+    is_pole = has_plunged and not _gradient_is_rounding(here, progress)
+    return Stop(Status.UNBOUNDED) if is_pole else None
+
+
+def kink(here: Iterate, progress: Progress) -> Stop | None:
+    """The slope of the cost jumps, within a few steps of the point."""
+    slope = here.model.gradient_norm
+    if not slope:
+        return None
+    visible = max(
+        progress.last.norm, here.problem.eps * here.extent, progress.rounding(here) / slope
+    )
+    uphill, distance = checks.uphill(here), CLEAR * visible
+    jump = checks.slopes_along(here, uphill).jump_beyond(distance)
+    is_kink = jump > slope / CLEAR and checks.sharpest_turn(here, uphill, distance) > slope / CLEAR
+    return Stop(Status.RADIUS_COLLAPSED) if is_kink else None
+
+
+def _unexplained_stall(here: Iterate, progress: Progress, options: Options) -> Stop:
+    """The status where no test has found a fault."""
+    given = tolerances.absolute_gradient(here.problem, options)
+    gradient_norm = here.unscaled.gradient_norm
+    if progress.failed_escapes or (given is not None and gradient_norm <= given):
+        return Stop(Status.UNCERTIFIED)
+    if not _gradient_is_rounding(here, progress):
+        return Stop(Status.RADIUS_COLLAPSED)
+    if given is None:
+        return Stop(Status.PRECISION_LIMIT)
+    message = TOLERANCE_BELOW_ROUNDING.format(gradient_norm=gradient_norm, tolerance=given)
+    return Stop(Status.PRECISION_LIMIT, message)
+
+
+def _gradient_is_rounding(here: Iterate, progress: Progress) -> bool:
+    """Whether a step of length ‖g‖/h is too short to show in the cost or in the point."""
+    gradient, curvature = here.model.gradient_norm, here.scale.curvature
+    length = min(gradient / curvature if curvature else math.inf, here.reach)
+    noise = max(CLEAR * here.gradient_rounding, checks.gradient_noise(here))
+    is_hidden_in_the_point = gradient <= CLEAR * noise < math.inf
+    return is_hidden_in_the_point or length * gradient <= CLEAR * progress.rounding(here)

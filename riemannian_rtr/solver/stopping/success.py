@@ -1,0 +1,183 @@
+"""The tests that a point with a small gradient must pass before the run ends there in success."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+from ..budget import Stop
+from ..iterate import Iterate
+from ..model import Sample
+from ..options import Options
+from ..probes import CLEAR, MISFIT
+from ..result import Certificate
+from ..scaling.factors import equilibrated_if_soft
+from ..scaling.length import misfit
+from ..status import PLATEAU, SUCCESSES, Status
+from ..subproblem.policy import default_shift, newton_subproblem
+from ..subproblem.steps import escape_step
+from ..subproblem.tcg import InnerStop
+from . import checks, tolerances
+from .actions import Action, Follow, Replace
+from .boundary import euclidean_escape
+from .certificate import Curvature, OutOfIterations, least_curvature
+from .progress import Progress
+
+_UNSEEN = 1e-2
+"""For a random unit u and any unit q, P(|⟨u, q⟩| < c/√d) ≲ c. This c gives 1%."""
+_SLIGHT = 3e-6
+"""A gain of this share of the cost, and of its decrease so far, is not worth a search."""
+
+
+def examine(
+    here: Iterate, progress: Progress, options: Options, probability: Callable[[], float]
+) -> Action:
+    """Stop with success, or say what stands in its way. `here` must be measured."""
+    if escape := euclidean_escape(here, progress):
+        return escape
+    if here.scale.is_plateau and abs(here.cost) > tolerances.negligible_gain(here, progress):
+        return Stop(Status.UNCERTIFIED, PLATEAU)
+    sample, distance = here.sample(), here.problem.eps**0.2 * here.scale.length
+    error = misfit(here, sample, distance)
+    if error > MISFIT:  # a run from afar may end among features far smaller than it has met
+        here = here.with_scale(length=max(distance, distance / error))
+    action: Action = Stop(Status.GRADIENT_TOLERANCE)
+    if options.certify:
+        action = _test_the_model(here, progress, options, sample, probability)
+    if isinstance(action, Replace) or (isinstance(action, Stop) and action.status not in SUCCESSES):
+        return action
+    if _hessian_is_wrong(here, options, sample):
+        # People give a Gauss–Newton Hessian on purpose, so theirs goes on serving the steps.
+        automatic = here.problem.derivatives.automatic_hessian
+        return Replace(checks.with_hessian_replaced(here, for_good=automatic))
+    suspect = error > MISFIT / CLEAR
+    if suspect and checks.gradient_is_contradicted_nearby(here, sample.direction, distance):
+        return Stop(Status.WRONG_GRADIENT)
+    return action
+
+
+def certified(here: Iterate, options: Options, curvature_tolerance: float) -> Stop:
+    """Success, with both tolerances in the manifold's own norm."""
+    problem, scale = here.problem, here.scale
+    gradient = options.gradient_tolerance
+    if gradient is None:
+        relative = min(1.0, scale.curvature * scale.length / scale.smallest or 1.0)
+        gradient = max(relative * tolerances.gradient_bound(problem), here.unscaled.gradient_norm)
+    certificate = Certificate(
+        curvature_tolerance=options.curvature_tolerance or curvature_tolerance / scale.smallest**2,
+        failure_probability=options.failure_probability,
+        hessian_products=problem.hessian_products,
+        gradient_tolerance=gradient,
+    )
+    return Stop(Status.CERTIFIED, certificate=certificate, caveat=problem.caveat(here.unscaled))
+
+
+def _test_the_model(
+    here: Iterate,
+    progress: Progress,
+    options: Options,
+    sample: Sample,
+    probability: Callable[[], float],
+) -> Action:
+    """Test that the Hessian is symmetric, has no negative curvature, and leaves little to gain."""
+    model, other = here.model, here.sample()
+    tolerance = tolerances.curvature_tolerance(here, options, sharp=not progress.failed_escapes)
+    asymmetry = checks.asymmetry(here, sample, other)
+    if asymmetry > max(_UNSEEN * tolerance, tolerances.curvature_rounding(here)):
+        if asymmetry > checks.difference_error(here, sample):
+            return _asymmetric(here)
+        tolerance = max(tolerance, CLEAR * asymmetry)  # ε must cover the error of differences
+        met = max(here.scale.curvature, progress.gain(here) / here.reach / here.reach)
+        if tolerance > met / CLEAR:  # so wide an ε would say nothing
+            return Stop(Status.UNCERTIFIED)
+    limit, faint = options.max_certificate_iterations, tolerance
+    if options.curvature_tolerance is None and not progress.failed_escapes:
+        faint = tolerances.faint_curvature(here, tolerance, asymmetry)
+    try:
+        least = least_curvature(model, tolerance, probability(), limit, other, faint)
+        if least.has_fainter:
+            least = least_curvature(model, faint, probability(), limit, here.sample())
+    except OutOfIterations:
+        return Stop(Status.UNCERTIFIED)
+    if not least.is_certified:
+        return _escape(here, least, progress.rounding(here))
+    # CG is slow if curvatures are spread down to ε, and not if they merely include a null space.
+    was_slow = least.iterations >= min(model.dim, math.sqrt(here.scale.curvature / tolerance))
+    if rescaled := equilibrated_if_soft(here, least.rayleigh_quotient, was_slow):
+        return Replace(rescaled)
+    return (
+        _faint_escape(here, progress, options, least)
+        or _newton_step(here, progress, options, least)
+        or certified(here, options, tolerance)
+    )
+
+
+def _asymmetric(here: Iterate) -> Action:
+    if here.model.hessian_error or not here.problem.derivatives.automatic_hessian:
+        return Stop(Status.ASYMMETRIC_HESSIAN)
+    return Replace(checks.with_hessian_replaced(here, for_good=True))
+
+
+def _hessian_is_wrong(here: Iterate, options: Options, sample: Sample) -> bool:
+    """Whether differences of the gradient differ from the Hessian by enough to matter at ε."""
+    if here.model.hessian_error:
+        return False
+    here.unscaled.release()  # to make room for a gradient elsewhere
+    # A Hessian that is exactly zero gives no scale, so any curvature contradicts it.
+    share = _UNSEEN / math.sqrt(here.model.dim) if here.scale.curvature else 0.0
+    tolerance = tolerances.curvature_tolerance(here, options, sharp=False)
+    allowed = max(
+        share * min(tolerance, tolerances.CURVATURE * here.scale.curvature),
+        tolerances.curvature_rounding(here),
+    )
+    return checks.hessian_is_contradicted(here, sample, allowed)
+
+
+def _escape(here: Iterate, least: Curvature, gain: float) -> Follow:
+    """Follow negative curvature, at first far enough to gain clearly more than `gain`."""
+    shortest = here.problem.eps**0.25 * here.reach * here.scale.radius_per_length
+    radius = max(shortest, math.sqrt(2 * CLEAR * gain / -least.curvature))
+    steps = partial(escape_step, here.model, least.direction, least.curvature)
+    return Follow(steps, radius, is_escape=True)
+
+
+def _faint_escape(
+    here: Iterate, progress: Progress, options: Options, least: Curvature
+) -> Follow | None:
+    """Follow curvature that is negative but above −ε, if the cost confirms that it leads down."""
+    if least.curvature >= 0 or options.curvature_tolerance is not None:
+        return None
+    # Beside minimizers that are not isolated, such a step gains what a Newton step would.
+    curvature = min(here.scale.rayleigh_quotient, here.scale.curvature)
+    newton = here.model.gradient_norm**2 / curvature if curvature else 0.0
+    escape = _escape(here, least, max(tolerances.negligible_gain(here, progress), newton))
+    step = escape.steps(escape.radius)
+    return escape if -here.cost_change(step.vector, 1.0) >= step.predicted / 4 else None
+
+
+def _newton_step(
+    here: Iterate, progress: Progress, options: Options, least: Curvature
+) -> Follow | None:
+    """The Newton step, if it is worth taking. Usually the least curvature shows that it is not."""
+    if options.gradient_tolerance is not None or (progress.has_stalled and here.is_at_a_flat_zero):
+        return None
+    model, scale = here.model, here.scale
+    # The shift covers what negative curvature the test has let pass, and the products' error.
+    shift = max(
+        default_shift(here), -2 * least.rayleigh_quotient, tolerances.curvature_rounding(here)
+    )
+    softest = min(max(least.rayleigh_quotient, shift), scale.curvature)
+    residual = tolerances.negligible_gradient(here, progress, softest)
+    if not (here.problem.is_small or scale.equilibrated):
+        size, gain = abs(here.cost), progress.gain(here)
+        if size <= _SLIGHT * _SLIGHT * gain:
+            return None
+        residual = max(residual, _SLIGHT * min(size, gain) / here.reach)
+    if model.gradient_norm <= residual:
+        return None
+    steps = newton_subproblem(here, options, residual / 2, shift)
+    step = steps(here.reach * scale.radius_per_length)
+    # The part of the step that rounding would swallow gains nothing.
+    length = model.norm(here.beyond_rounding(step.vector))
+    gain = min(step.predicted, scale.curvature * length * length if scale.curvature else math.inf)
+    is_slight = gain <= tolerances.negligible_gain(here, progress, softest)
+    return None if is_slight and step.stop is not InnerStop.ITERATION_LIMIT else Follow(steps)

@@ -1,0 +1,156 @@
+"""The decision before each iteration: go on, take a particular step, or stop.
+
+It reads the state of the run and changes none of it. All it consumes is evaluations, random
+numbers and a share of the failure probability.
+"""
+
+import math
+
+from ..budget import Budget, Stop
+from ..iterate import Iterate
+from ..options import Options
+from ..probes import CLEAR
+from ..scaling.factors import renewed
+from ..status import Status
+from ..subproblem.tcg import InnerStop
+from . import diagnosis, tolerances
+from .actions import Action, Follow, Replace
+from .boundary import euclidean_escape
+from .progress import Progress
+from .success import certified, examine
+
+_BOUNDARY_PERIOD = 8
+"""Iterations between two looks for a Euclidean step, on a manifold that may need one."""
+_NEAR_ROUNDING = 1e4
+"""A gradient within this many of its estimated rounding errors may be nothing else."""
+
+
+def decide(
+    here: Iterate, progress: Progress, is_stationary: bool, options: Options, budget: Budget
+) -> Action | None:
+    """What to do at this point; None for the subproblem's step.
+
+    `is_stationary` says whether the gradient is within its tolerance.
+    """
+    if here.model.dim == 0:
+        return _nothing_to_solve(here, options)
+    action = _termination_test(here, progress, is_stationary, options, budget)
+    if isinstance(action, Stop | Replace):
+        return action
+    here.problem.clock.check()
+    if len(budget.history) >= options.max_iterations:
+        return Stop(Status.MAX_ITERATIONS)
+    return action or _failure(here, progress, options, budget)
+
+
+def _nothing_to_solve(here: Iterate, options: Options) -> Stop:
+    if options.certify:
+        return certified(here, options, tolerances.CURVATURE)
+    return Stop(Status.GRADIENT_TOLERANCE)
+
+
+def _termination_test(
+    here: Iterate, progress: Progress, is_stationary: bool, options: Options, budget: Budget
+) -> Action | None:
+    """Success, or what it calls for: a new scale, or a way down. None if it is not in sight."""
+    is_candidate = is_stationary and _may_end(progress, options, len(budget.history))
+    is_stuck = progress.has_stalled or _is_at_rounding(here, progress, options)
+    if rescaled := _renewed_scale(here, options, is_final=is_candidate or is_stuck):
+        return Replace(rescaled)
+    if is_stuck and (action := _acceptable_end(here, progress, options, budget)):
+        return action
+    return _final_tests(here, progress, options, budget) if is_candidate else None
+
+
+def _may_end(progress: Progress, options: Options, iterations: int) -> bool:
+    """Whether a small gradient may end the run now."""
+    last = progress.last
+    if options.inexact:
+        return True
+    if options.certify:
+        # A point is tested once. A step of CG follows an escape, and removes negative curvature
+        # that was only the trace of a small gradient.
+        is_new = last.accepted and last.stop is not InnerStop.SADDLE_ESCAPE
+        return is_new and not progress.has_stalled
+    # Only the noise can find a saddle. If it has, the run goes on until a step fits.
+    has_found_a_way_down = last.stop is InnerStop.NEGATIVE_CURVATURE and not last.accepted
+    # The residual floor stops CG before the noise has grown, except within the tolerance.
+    awaits_noise = options.is_noisy and options.residual_floor and not progress.noise_has_acted
+    return iterations >= options.min_iterations and not (has_found_a_way_down or awaits_noise)
+
+
+def _is_at_rounding(here: Iterate, progress: Progress, options: Options) -> bool:
+    """Whether two Newton steps have failed to shrink a gradient that may be rounding error."""
+    has_just_failed = progress.idle == 2 and progress.was_idle
+    if not has_just_failed or tolerances.absolute_gradient(here.problem, options) is not None:
+        return False
+    return here.slope <= _NEAR_ROUNDING * here.gradient_rounding
+
+
+def _renewed_scale(here: Iterate, options: Options, is_final: bool) -> Iterate | None:
+    """The iterate with a new scale, if one is due. No run ends on one measured elsewhere."""
+    if options.is_papers_method or (is_final and options.inexact):
+        return None
+    return renewed(here, is_final=is_final)
+
+
+def _final_tests(here: Iterate, progress: Progress, options: Options, budget: Budget) -> Action:
+    if options.inexact:
+        return Stop(Status.GRADIENT_TOLERANCE)
+    if not options.is_papers_method:
+        return examine(here, progress, options, budget.spend_probability)
+    # A step that did as predicted vouches for the gradient.
+    last = progress.last
+    allowed = max(last.predicted / 2, progress.rounding(here))
+    vouches = last.norm and abs(last.actual - last.predicted) <= allowed
+    is_wrong = not vouches and diagnosis.wrong_gradient(here)
+    return Stop(Status.WRONG_GRADIENT if is_wrong else Status.GRADIENT_TOLERANCE)
+
+
+def _acceptable_end(
+    here: Iterate, progress: Progress, options: Options, budget: Budget
+) -> Action | None:
+    """Success short of the default gradient tolerance, where only rounding stands in its way."""
+    problem = here.problem
+    error = max(problem.eps, problem.derivatives.gradient_error)
+    acceptable = max(
+        math.cbrt(error) * here.scale.curvature * here.reach, CLEAR * CLEAR * here.gradient_rounding
+    )
+    if here.slope > acceptable or tolerances.absolute_gradient(problem, options) is not None:
+        return None
+    if diagnosis.random_cost(here, progress) or diagnosis.kink(here, progress):
+        return None
+    progress = progress._replace(noise=max(progress.noise, _hidden_gain(here)))
+    action = examine(here, progress, options, budget.spend_probability)
+    if isinstance(action, Follow) and progress.has_stalled:  # such steps have just failed
+        return action if action.is_escape and progress.may_escape else None
+    return action
+
+
+def _hidden_gain(here: Iterate) -> float:
+    """The gain that noise in the cost, or the error of a gradient by differences, would hide."""
+    model, scale, slope = here.model, here.scale, here.slope
+    # Along what is left of the slope, so that a stiff variable adds no noise of its own.
+    if slope:
+        direction = model.vectors.scaled(1 / slope, here.gradient_beyond_rounding())
+    else:
+        direction = model.random_direction(here.rng)
+    has_newton_step = slope and scale.curvature
+    spacing = slope / scale.curvature if has_newton_step else here.problem.eps * here.reach
+    blur = here.problem.derivatives.gradient_error * scale.length
+    return max(CLEAR * here.cost_noise(direction, spacing), scale.curvature * blur * blur)
+
+
+def _failure(here: Iterate, progress: Progress, options: Options, budget: Budget) -> Action | None:
+    """The end of a run that is going nowhere, or its remedy."""
+    if progress.is_unbounded(here):
+        return Stop(Status.UNBOUNDED)
+    if progress.has_stalled:
+        return diagnosis.after_a_stall(here, progress, options)
+    if progress.is_suspect:
+        return diagnosis.after_mispredictions(here, progress)
+    history = budget.history
+    if history and len(history) % _BOUNDARY_PERIOD == 0 and not options.is_papers_method:
+        recent_gain = history[-_BOUNDARY_PERIOD].cost - here.cost
+        return euclidean_escape(here, progress, CLEAR * recent_gain)
+    return None

@@ -1,0 +1,113 @@
+"""The tolerances at a point. One that the user gave is absolute; a default follows the scale.
+
+docs/tolerances.md states the rule. All that is returned here refers to the scaled variables.
+"""
+
+import math
+
+from ..iterate import Iterate
+from ..options import Options
+from ..probes import CLEAR, MISFIT
+from ..problem import Problem
+from .progress import Progress
+
+GRADIENT = 1e-6
+"""The default bound on the gradient norm, and on its ratio to hℓ."""
+CURVATURE = 1e-3
+"""The default bound on ε, and on its ratio to h where a smaller ε is out of reach."""
+_SHARP_CURVATURE = 8e-6
+"""The default ratio of ε to h."""
+_ASSEMBLED_CURVATURE = 8e-9
+"""The same with a dense Hessian, whose products are free."""
+_RESOLVED = 1e-3
+"""A test at ε finds an isolated eigenvalue to about this share of ε."""
+_STEP = 3e-5
+"""In a well-scaled problem, the gain of a step of this share of ℓ along the least curvature is
+negligible."""
+_VANISHED = 1e-28
+"""A cost that has fallen to this share of its decrease counts as zero."""
+_VANISHED_SLOWLY = 1e-16
+"""The same where convergence is only linear."""
+
+
+def gradient_bound(problem: Problem) -> float:
+    """The default bound on the gradient norm. A gradient by differences gets a digit less."""
+    return CLEAR * GRADIENT if problem.derivatives.gradient_error else GRADIENT
+
+
+def acceptable_gradient(problem: Problem) -> float:
+    """The bound that the precision of the point allows, where nothing is known of the scale."""
+    return gradient_bound(problem) if problem.eps < GRADIENT**2 else math.sqrt(GRADIENT)
+
+
+def absolute_gradient(problem: Problem, options: Options) -> float | None:
+    """The tolerance that the user or the paper's settings fix; None if it follows the scale."""
+    if options.gradient_tolerance is None and options.is_papers_method:
+        return acceptable_gradient(problem)
+    given: float | None = options.gradient_tolerance
+    return given
+
+
+def gradient_tolerance(here: Iterate, progress: Progress, options: Options) -> tuple[float, bool]:
+    """The scaled gradient norm at which the run may end, and whether it has been reached."""
+    absolute = absolute_gradient(here.problem, options)
+    if absolute is not None:
+        own = here.unscaled.gradient_norm
+        return absolute * (here.model.gradient_norm / own if own else 1.0), own <= absolute
+    scale, bound = here.scale, gradient_bound(here.problem)
+    slope, own = here.slope, here.unscaled_slope
+    flat = math.sqrt(2 * scale.curvature * _VANISHED_SLOWLY * progress.gain(here))
+    tolerance = min(
+        bound * (slope / own if own else scale.largest),
+        max(bound * scale.curvature * scale.length, flat),
+        negligible_gradient(here, progress, min(scale.rayleigh_quotient, scale.curvature)),
+    )
+    is_reached = slope <= tolerance or here.is_at_a_flat_zero
+    # CG need not go below the gradient's rounding error, unless that would hide a true slope.
+    return max(tolerance, min(slope / CLEAR, here.gradient_rounding / 2)), is_reached
+
+
+def negligible_gain(here: Iterate, progress: Progress, least_curvature: float = 0.0) -> float:
+    """A decrease of the cost that is not worth another step."""
+    scale, size = here.scale, abs(here.cost)
+    # Towards a flat minimum each digit costs iterations, which only few variables can afford.
+    is_dear = progress.last.misfit > MISFIT and not (here.problem.is_small and here.slope)
+    has_vanished = size <= (_VANISHED_SLOWLY if is_dear else _VANISHED) * progress.gain(here)
+    step = _STEP * min(scale.length, here.problem.typical_distance / scale.largest)
+    slight = 0.0 if scale.equilibrated else least_curvature * step * step / 2
+    return max(progress.rounding(here), 2 * size if has_vanished else 0.0, slight)
+
+
+def negligible_gradient(here: Iterate, progress: Progress, least_curvature: float) -> float:
+    """The gradient norm whose Newton step has a negligible gain, even along that curvature."""
+    return math.sqrt(2 * least_curvature * negligible_gain(here, progress, least_curvature))
+
+
+def curvature_rounding(here: Iterate) -> float:
+    """The error of a Hessian product with a unit vector."""
+    error = max(CLEAR * here.problem.eps, here.model.hessian_error)
+    return error * max(here.scale.curvature, here.ambient_slope / here.reach)
+
+
+def curvature_tolerance(here: Iterate, options: Options, *, sharp: bool) -> float:
+    """ε for the scaled Hessian. Over the square of the least factor, it holds for the true one."""
+    scale, given = here.scale, options.gradient_tolerance
+    to_scaled = scale.smallest * scale.smallest
+    if options.curvature_tolerance is not None:
+        return float(options.curvature_tolerance) * to_scaled
+    bound, wanted = CURVATURE, CURVATURE * scale.curvature
+    if given is not None:
+        bound = min(bound, math.sqrt(given or here.problem.eps))
+    if sharp:
+        # Beside minimizers that are not isolated, a gradient implies about this much.
+        implied = 0.0 if given is None else here.model.gradient_norm / scale.length
+        share = _ASSEMBLED_CURVATURE if here.assembled else _SHARP_CURVATURE
+        wanted = min(wanted, max(share * scale.curvature, implied), bound * to_scaled)
+    # A Hessian that is exactly zero has no scale, and any tolerance is true of it.
+    return max(wanted, CLEAR * curvature_rounding(here)) or bound * to_scaled
+
+
+def faint_curvature(here: Iterate, tolerance: float, asymmetry: float) -> float:
+    """The least negative curvature that CG resolves on its way to ε, and that is surely real."""
+    implied = here.model.gradient_norm / here.scale.length  # beside minimizers not isolated
+    return max(_RESOLVED * tolerance, CLEAR * max(curvature_rounding(here), asymmetry, implied))

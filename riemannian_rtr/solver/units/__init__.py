@@ -1,1 +1,0 @@
-"""The problem's scale, and the tolerances that follow it."""
