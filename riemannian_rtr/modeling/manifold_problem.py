@@ -40,7 +40,7 @@ class ManifoldProblem:
         self.tangents = vectors_like(zero_vector(geometry, like))
         self.oracle = Oracle(partial(source, like, structure), self.points, self.tangents)
         self._arrays = library_of(leaves(like)[0])
-        self._is_plain = not any(
+        self._is_real_and_local = not any(
             self._arrays.is_complex(a) or self._arrays.spans_processes(a)
             for a in leaves(like)
             if hasattr(a, "dtype")
@@ -55,7 +55,7 @@ class ManifoldProblem:
         self.geometry, self._preconditioner = geometry, preconditioner
         self.compact, self.typical_distance = geometry.compact, geometry.typical_distance
         self.dim, self.layout = geometry.dim, geometry.euclidean_parts()
-        self.is_small = self._is_plain and self.dim <= FEW and all(leaves(self.layout))
+        self.is_small = self._is_real_and_local and self.dim <= FEW and all(leaves(self.layout))
         self.is_preconditioned = preconditioner is not None
         self.hides_slopes = geometry.hides_slopes
         self._retraction = Retraction(geometry, self.oracle, self._arrays.numerical_errors)

@@ -20,7 +20,7 @@ _ENDINGS = {
 
 
 def stopping_criterion(result: Result, limit: str = "") -> str:
-    """Pymanopt's sentence for the same cause, then ours. `limit` is one of the interface."""
+    """Pymanopt's sentence for the same cause, then ours. `limit` overrides the status's cause."""
     cause = limit or _OF_STATUS.get(result.status)
     if cause is None:
         what = "stopped" if result.status is Status.CALLBACK else "failed"

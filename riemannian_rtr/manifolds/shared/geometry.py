@@ -106,8 +106,9 @@ class Geometry:
 
     def euclidean_parts(self) -> Any:
         own = self._own
-        is_ours = own is not None and self.prepares and _is_ours(own.tangent_space)
-        return own.euclidean_parts() if own is not None and is_ours else False
+        if own is not None and self.prepares and _is_ours(own.tangent_space):
+            return own.euclidean_parts()
+        return False
 
     def full_rank_factors(self, x: Point) -> list[Array]:
         return [] if self._own is None else self._own.full_rank_factors(x)

@@ -27,7 +27,7 @@ def despite_the_hessian(work: Callable[[Iterate], T], here: Iterate) -> T:
     try:
         return work(here)
     except (Halt, NoSecondDerivative) as failure:
-        way_on = without_the_hessian(here, failure)
-        if isinstance(way_on, Status):
+        remedy = without_the_hessian(here, failure)
+        if isinstance(remedy, Status):
             raise
-    return work(way_on)
+    return work(remedy)

@@ -53,10 +53,10 @@ def solve(
     """
     state = _State(*start, Progress.starting_at(start.iterate))
     del start  # or it would stay in memory for the whole solve
+    _note(state, options, budget)
+    budget.announce()
     stop: Stop | None = None
     while stop is None:
-        _note(state, options, budget)
-        budget.announce()
         try:
             tolerance, is_stationary = gradient_tolerance(state.here, state.progress, options)
             action = decide(state.here, state.progress, is_stationary, options, budget)
@@ -64,6 +64,7 @@ def solve(
                 stop = action
             elif isinstance(action, Replace):
                 state = _replaced(state, action)
+                _note(state, options, budget)
             else:
                 state = _iteration(state, action, options, tolerance, is_stationary)
                 _note(state, options, budget)
@@ -72,11 +73,12 @@ def solve(
                     stop = Stop(Status.CALLBACK)
             del action  # it may hold the vectors of the last point
         except (Halt, NoSecondDerivative) as failure:
-            way_on = without_the_hessian(state.here, failure)
-            if isinstance(way_on, Status):
-                stop = Stop(way_on)
+            remedy = without_the_hessian(state.here, failure)
+            if isinstance(remedy, Status):
+                stop = Stop(remedy)
             else:
-                state = _replaced(state, Replace(way_on))
+                state = _replaced(state, Replace(remedy))
+                _note(state, options, budget)
     return Outcome(stop, state.here, state.progress.gain(state.here))
 
 
@@ -150,6 +152,7 @@ def _replaced(state: _State, replacement: Replace) -> _State:
 
 
 def _note(state: _State, options: Options, budget: Budget) -> None:
+    """Keep the budget's position current, so that an exception at any moment has a result."""
     here, radius = state.here, min(state.radius, options.max_radius)
     budget.note(
         point=here.point, cost=here.cost, gradient_norm=here.unscaled.gradient_norm, radius=radius

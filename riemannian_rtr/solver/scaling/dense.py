@@ -4,7 +4,6 @@ import numpy as np
 
 from ...arrays.coordinates import Coordinates
 from ...arrays.types import Array
-from ..blocks import Blockwise
 from ..iterate import Assembled, Iterate
 from ..probes import CLEAR
 from ..status import Halt, Status
@@ -14,7 +13,8 @@ _MEMORY = 0.5
 """A weight falls at most to this share of itself in a step, or a variable whose curvature fades
 would be thrown far away."""
 _FADED = 1e-8
-"""The same for the last point. A curvature that has fallen further is that of a plateau."""
+"""The least share of a weight that the last point keeps. A curvature that has fallen further is
+that of a plateau."""
 
 
 def assemble(here: Iterate) -> Array:
@@ -51,20 +51,15 @@ def jacobi_factors(here: Iterate, matrix: Array) -> Array:
 
 
 def remembering(change: Array, is_final: bool) -> Array:
-    """The same change, held back where a weight would fall too fast."""
+    """A change of D, held back where a weight would fall too fast."""
     return np.minimum(change, (_FADED if is_final else _MEMORY) ** -0.5)
 
 
-def is_on_a_slope(matrix: Array, change: Array) -> bool:
+def has_negative_curvature(matrix: Array, change: Array) -> bool:
     """Whether the fully equilibrated matrix has clearly negative curvature."""
     with np.errstate(all="ignore"):
         scaled = np.nan_to_num(change[:, None] * matrix * change).clip(-2, 2)
     return bool(np.linalg.eigvalsh(scaled)[0] < -(_FADED**0.5))
-
-
-def as_blockwise(here: Iterate, flat: Array) -> Blockwise:
-    """A number for each variable, in the form of the point."""
-    return Coordinates(here.point).vector(flat)
 
 
 def as_operator(here: Iterate, matrix: Array) -> Assembled:

@@ -7,6 +7,7 @@ is equilibrated: D is chosen to give every row of DHD a norm near 1.
 import math
 from dataclasses import replace
 
+from ...arrays.coordinates import Coordinates
 from ...arrays.trees import map_leaves
 from .. import blocks
 from ..blocks import Blockwise
@@ -19,7 +20,7 @@ from . import dense, rows
 _IMBALANCE = 3e3
 """The ratio of the largest row norm to the least, from which on a problem is equilibrated."""
 _MILD_IMBALANCE = 30.0
-"""The same ratio where equilibrating is cheap: again, or with few variables."""
+"""The ratio of row norms that counts as an imbalance once a problem has been equilibrated."""
 _ILL_CONDITIONED = 1e5
 """h over a curvature that the run has met. From here on, CG alone struggles."""
 _SWEEPS = 10
@@ -49,7 +50,7 @@ def first_measured(here: Iterate) -> Iterate:
     """
     least, largest = blocks.extremes(blocks.magnitudes(here.problem.layout, here.scaled_point))
     is_commensurate = 0 < largest <= _MILD_IMBALANCE * max(3, here.model.dim) * least
-    return _measured(here, look=not is_commensurate)
+    return _measured(here, compare_rows=not is_commensurate)
 
 
 def renewed(here: Iterate, *, is_final: bool) -> Iterate | None:
@@ -62,10 +63,10 @@ def renewed(here: Iterate, *, is_final: bool) -> Iterate | None:
         return None
     is_overdue = here.problem.hessian_products > scale.measured_at + PERIOD
     if is_final or is_overdue or (scale.equilibrated and here.model.dim <= FEW):
-        return _measured(here, look=True, is_final=is_final)
+        return _measured(here, compare_rows=True, is_final=is_final)
     quotient = scale.rayleigh_quotient
     has_drifted = _is_soft(here, quotient) or 0 < _IMBALANCE * scale.curvature < quotient < math.inf
-    return _measured(here, look=False) if has_drifted else None
+    return _measured(here, compare_rows=False) if has_drifted else None
 
 
 def equilibrated_if_soft(here: Iterate, least_curvature: float, is_spread: bool) -> Iterate | None:
@@ -85,8 +86,8 @@ def _is_soft(here: Iterate, curvature: float) -> bool:
     return curvature < share * here.scale.curvature
 
 
-def _measured(here: Iterate, *, look: bool, is_final: bool = False) -> Iterate:
-    """Measure h. Equilibrate if the run calls for it or, given `look`, if the rows differ."""
+def _measured(here: Iterate, *, compare_rows: bool, is_final: bool = False) -> Iterate:
+    """Measure h. Equilibrate a stiff problem, or, given `compare_rows`, one whose rows differ."""
     scale = here.scale
     if scale.equilibrated and here.model.dim <= FEW:
         return _equilibrated(here, is_final)
@@ -94,7 +95,7 @@ def _measured(here: Iterate, *, look: bool, is_final: bool = False) -> Iterate:
     is_stiff = _is_soft(here, here.scale.rayleigh_quotient)
     if here.problem.layout is False or here.model.dim < 2:
         return here
-    if not (look or is_stiff):
+    if not (compare_rows or is_stiff):
         return here.with_scale(is_provisional=True, measured_at=scale.measured_at)
     limit = _MILD_IMBALANCE if scale.equilibrated else _IMBALANCE
     is_needed = (is_stiff and here.problem.is_small) or rows.differ(here, here.samples[0], limit)
@@ -139,8 +140,8 @@ def _by_assembly(here: Iterate, is_final: bool) -> Iterate:
     wanted = dense.jacobi_factors(here, matrix)
     change = dense.remembering(wanted, is_final) if here.scale.equilibrated else wanted
     lags = bool((wanted > 2 * change).any())
-    scaled = _rescaled(here, dense.as_blockwise(here, change)).with_scale(
-        is_plateau=lags and is_final and dense.is_on_a_slope(matrix, wanted),
+    scaled = _rescaled(here, Coordinates(here.point).vector(change)).with_scale(
+        is_plateau=lags and is_final and dense.has_negative_curvature(matrix, wanted),
         is_provisional=lags and not is_final,
     )
     return replace(scaled, assembled=dense.as_operator(here, change[:, None] * matrix * change))

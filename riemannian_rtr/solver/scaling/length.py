@@ -55,7 +55,7 @@ def first_length(here: Iterate) -> tuple[float, bool]:
 
 
 def random_length(here: Iterate, direction: Vector) -> tuple[float, bool]:
-    """The same from costs alone, along a random unit vector.
+    """ℓ and whether the cost is quadratic, from a scan of the cost along a random unit vector.
 
     One such vector may all but miss a short feature, which finite differences would step over.
     For those, a length beyond the guess needs two more.
@@ -68,7 +68,7 @@ def random_length(here: Iterate, direction: Vector) -> tuple[float, bool]:
 
 
 def scanned_length(here: Iterate, direction: Vector) -> tuple[float, bool]:
-    """The same along one given unit vector."""
+    """ℓ and whether the cost is quadratic, from a scan of the cost along one unit vector."""
     line = partial(here.cost_change, direction)
     guess = here.scale.length
     length, is_quadratic = quadratic_range(line, guess, here.cost, here.problem.eps)

@@ -39,13 +39,14 @@ class _Sturm:
     def __init__(self, z: float) -> None:
         self._z, self._residual, self._direction = z, 1.0, 0.0
         self._rr = math.inf
-        self.iterations, self.has_turned = 0, False
+        self.iterations, self.has_changed_sign = 0, False
 
-    def follow(self, rr: float, alpha: float) -> None:
+    def advance(self, rr: float, alpha: float) -> None:
+        """Take the step of CG that has this ⟨r, r⟩ and this step length."""
         self._direction = self._residual + rr / self._rr * self._direction
         self._residual -= alpha * self._z * self._direction
         self._rr, self.iterations = rr, self.iterations + 1
-        self.has_turned |= self._residual < 0
+        self.has_changed_sign |= self._residual < 0
 
 
 def least_curvature(
@@ -59,7 +60,7 @@ def least_curvature(
     """Run CG on (H + εI)y = b for a random b, until it converges or meets negative curvature.
 
     It takes over `sample`, a fresh b with its product, which no decision has looked at but the
-    test of symmetry.
+    test of symmetry. A `faint` below ε asks whether H has an eigenvalue below −`faint`.
     """
     threshold = failure_probability * math.sqrt(math.pi / (2 * model.dim))
     cg = start_at_zero(model, tolerance, sample.direction)
@@ -73,8 +74,9 @@ def least_curvature(
         curvature, known = cg.curvature, None
         if curvature <= 0:
             return _verdict(cg, False, cg.p, curvature, cg.direction_length())
-        sturm.follow(cg.rr, cg.rr / curvature)
-        cg.advance(cg.rr / curvature)
+        alpha = cg.rr / curvature
+        sturm.advance(cg.rr, alpha)
+        cg.advance(alpha)
         if cg.residual_norm <= threshold:
             break
         cg.turn()
@@ -86,7 +88,7 @@ def least_curvature(
     verdict = _verdict(cg, True, cg.v, 2 * cg.decrease, cg.reach)
     # A preconditioner changes the Ritz values, and a compiled batch hides its coefficients.
     is_known = model.preconditioner is None and sturm.iterations == cg.iterations
-    return verdict._replace(has_fainter=is_known and sturm.has_turned)
+    return verdict._replace(has_fainter=is_known and sturm.has_changed_sign)
 
 
 def _verdict(

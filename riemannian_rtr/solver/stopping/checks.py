@@ -16,8 +16,10 @@ from ..probes import CLEAR, Slopes, off_the_path
 _STRETCHES = (1.0, 1e2, 1e-2, 1e4, 1e-4)
 """Multiples of the usual step of a difference. Agreement at any one acquits the Hessian."""
 _BISECTIONS = 12
+"""Halvings of the interval in which a kink is sought."""
 _BACKWARD = -0.7
-"""Not −1, at which rounding and odd derivatives would act alike on both sides."""
+"""The backward step over the forward one. Not −1, at which rounding and odd derivatives would act
+alike on both sides."""
 _CLEARLY = 4.0
 """Evidence against a Hessian is this many times the error of the differences themselves."""
 SLOPE_ERROR = 1e-3
@@ -79,7 +81,7 @@ def gradient_noise(here: Iterate) -> float:
 
 
 def gradient_is_contradicted_nearby(here: Iterate, direction: Vector, distance: float) -> bool:
-    """The same a step away: at a critical point, a gradient that lacks a term is right by luck."""
+    """Check the gradient a step away. At a critical point, one that lacks a term may be right."""
     there = here.nearby(direction, distance)
     if there is None:
         return False

@@ -15,7 +15,7 @@ _OPERATIONS = 100.0
 _CHECK_PERIOD = 16
 """Badly predicted steps between two checks of the derivatives."""
 _PROGRESS = 0.1
-"""A gradient that loses this share has made progress. One that only jitters soon ceases to."""
+"""A gradient that loses this share has made progress. One that is only noise soon ceases to."""
 _RANGE = 1e35
 """A point this many times larger than the start grows for ever; a step so much smaller is void."""
 

@@ -25,7 +25,8 @@ from .progress import Progress
 _UNSEEN = 1e-2
 """For a random unit u and any unit q, P(|⟨u, q⟩| < c/√d) ≲ c. This c gives 1%."""
 _SLIGHT = 3e-6
-"""A gain of this share of the cost, and of its decrease so far, is not worth a search."""
+"""A large well-scaled problem skips the Newton step if its slope over a long step gains less than
+this share of the cost and of the decrease so far, or if the cost is its square of the decrease."""
 
 
 def examine(
@@ -86,8 +87,8 @@ def _test_the_model(
         if asymmetry > checks.difference_error(here, sample):
             return _asymmetric(here)
         tolerance = max(tolerance, CLEAR * asymmetry)  # ε must cover the error of differences
-        met = max(here.scale.curvature, progress.gain(here) / here.reach / here.reach)
-        if tolerance > met / CLEAR:  # so wide an ε would say nothing
+        largest_curvature = max(here.scale.curvature, progress.gain(here) / here.reach / here.reach)
+        if tolerance > largest_curvature / CLEAR:  # so wide an ε would say nothing
             return Stop(Status.UNCERTIFIED)
     limit, faint = options.max_certificate_iterations, tolerance
     if options.curvature_tolerance is None and not progress.failed_escapes:
