@@ -3,17 +3,21 @@
 import argparse
 from collections.abc import Sequence
 
-from . import hock_schittkowski, nist, races, tables
+from . import bounded, nist, races, tables
+from .cutest import tables as cutest
 
 LIMITS = {
     "first-solve": tables.first_solves,
     "overhead": tables.overhead,
     "scaling": tables.scaling,
-    "constraints": hock_schittkowski.table,
+    "bounds": bounded.table,
+    "constraints": lambda quick: cutest.table(cutest.hock_schittkowski(), quick),
+    "cutest-bounds": lambda quick: cutest.table(cutest.bounded(), quick),
+    "cutest-constraints": lambda quick: cutest.table(cutest.constrained(), quick),
     "nist": nist.table,
 }
 PARTS = [*races.RACES, *LIMITS]
-ON_REQUEST = "operator", "scaling", "constraints", "nist"
+ON_REQUEST = "operator", "scaling", "constraints", "cutest-bounds", "cutest-constraints", "nist"
 
 
 def main(argv: Sequence[str] | None = None) -> None:

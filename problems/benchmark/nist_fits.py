@@ -12,7 +12,7 @@ from typing import NamedTuple
 import autograd.numpy as np
 
 from ..harness.case import Array
-from .hock_schittkowski import S2MPJ
+from .cutest.tables import S2MPJ
 
 Model = Callable[[Array, Array], Array]
 """From the parameters b and the predictor x, the predicted response."""

@@ -1,10 +1,13 @@
 """The benchmark's bookkeeping. No test depends on a time that was measured."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 from problems import rectangular, sine_saddle
-from problems.benchmark import field, limits, races, tables
+from problems.benchmark import bounded, field, limits, races, tables
+from problems.benchmark.cutest import conditions
 from problems.benchmark.memory import traced_peak
 from problems.benchmark.races import RACES, Comparison, Lap
 from riemannian_rtr.diagnostics import check_hessian
@@ -56,3 +59,35 @@ def test_memory_is_measured_in_vectors():
 def test_a_problem_from_the_field_has_right_derivatives_and_reaches_its_optimum(case):
     assert check_hessian(case.cost, case.manifold, linearize=case.linearize, seed=0).passed
     assert case.solve(seed=0).cost == pytest.approx(case.optimum(), abs=1e-8)
+
+
+@pytest.mark.parametrize("case", bounded.cases(0, quick=True), ids=lambda case: case.name)
+def test_a_bounded_problem_has_right_derivatives_and_is_solved(case):
+    v, t = np.random.default_rng(0).standard_normal(case.x0.shape), 1e-5
+    ahead, behind = case.x0 + t * v, case.x0 - t * v
+    gradient, product = case.linearize(case.x0)
+    assert np.sum(gradient * v) == pytest.approx((case.cost(ahead) - case.cost(behind)) / (2 * t))
+    change = case.linearize(ahead)[0] - case.linearize(behind)[0]
+    np.testing.assert_allclose(product(v), change / (2 * t), atol=1e-6)
+    result = case.solve(seed=0)
+    assert result.success
+    assert (result.point - case.bounds[0]).min() >= -1e-8
+
+
+def test_the_independent_check_tells_a_minimizer_from_other_points():
+    """The cost x₀² − x₁² on the unit circle."""
+    H, none, free = np.diag([2.0, -2]), np.zeros((0, 2)), np.full(2, np.inf)
+    problem = SimpleNamespace(xl=-free, xu=free, aub=none, aeq=none, bub=none[:, 0], beq=none[:, 0])
+    vars(problem).update(
+        grad=lambda x: H @ x,
+        hess=lambda x: H,
+        maxcv=lambda x: abs(x @ x - 1),
+        cub=lambda x: none[:, 0],
+        jcub=lambda x: none,
+        hcub=lambda x: [],
+        ceq=lambda x: np.array([x @ x - 1]),
+        jceq=lambda x: 2 * x[None],
+        hceq=lambda x: [2 * np.eye(2)],
+    )
+    points = np.array([[0, 1], [1, 0], [0.6, 0.8], [0, 1.1]])
+    assert [conditions.are_met(problem, x) for x in points] == [True, False, False, False]
