@@ -67,6 +67,7 @@ def minimize(
         point, so the products can share work. This is the fastest form.
     bounds : pair (lower, upper), optional
         On the entries of the point. Each is a number, an array, or has the point's parts.
+        On Euclidean entries they hold exactly, at every evaluation.
     constraints : list of Constraint, optional
     constraint_tolerance : float, optional
         On the violation of each. By default 1e-8, or less for one in small units.

@@ -15,13 +15,18 @@ class Coordinates:
         self._parts = _on_host(template)
         sizes = [part.size * (2 if np.iscomplexobj(part) else 1) for part in self._parts]
         self.size, self._ends = sum(sizes), np.cumsum(sizes)[:-1]
+        self._is_plain = isinstance(template, np.ndarray) and template.dtype.kind == "f"
 
     def flat(self, vector: Vector, source: str = "it") -> Array:
+        if self._is_plain:
+            return np.array(self._vectors.conform(vector, source), float, order="C").ravel()
         parts = _on_host(self._vectors.conform(vector, source))
         wide = (np.array(p, complex if np.iscomplexobj(p) else float).ravel() for p in parts)
         return np.concatenate([part.view(float) for part in wide])
 
     def vector(self, flat: Array) -> Vector:
+        if self._is_plain:
+            return np.array(flat, self._template.dtype).reshape(self._template.shape)
         pieces = np.split(np.array(flat, float).ravel(), self._ends)
         parts = [
             (piece.view(complex) if np.iscomplexobj(like) else piece).reshape(like.shape)

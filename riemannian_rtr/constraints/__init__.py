@@ -1,1 +1,1 @@
-"""Bounds and constraints: an augmented Lagrangian, as a layer around the one solver."""
+"""Bounds and constraints: a box for the solver, and an augmented Lagrangian around it."""

@@ -1,5 +1,6 @@
 """Groups of constraints with one source of derivatives, on flat NumPy vectors."""
 
+import contextlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from itertools import accumulate, pairwise
@@ -15,6 +16,7 @@ from ..arrays.structure import Structure
 from ..arrays.trees import leaves, map_leaves
 from ..arrays.types import Array, Point
 from ..derivatives import automatic
+from ..derivatives.source import NoSecondDerivative
 from .constraint import Constraint, Limits
 
 
@@ -40,6 +42,10 @@ class Block(ABC):
     def gradient(self, x: Point, y: Array) -> Array:
         return self.linearize(x, y).gradient
 
+    def jacobian(self, x: Point) -> Array:
+        """As a dense matrix, for few variables."""
+        return np.array([self.gradient(x, row) for row in np.eye(self.lower.size)])
+
 
 def on_host(value: Any) -> Array:
     if isinstance(value, list | tuple):
@@ -47,12 +53,11 @@ def on_host(value: Any) -> Array:
     return library_of(value).to_host(value)
 
 
-def _interval(name: str, lower: Any, upper: Any, shape: tuple[int, ...]) -> tuple[Array, Array]:
+def interval(name: str, lower: Any, upper: Any, shape: tuple[int, ...]) -> tuple[Array, Array]:
+    """The user's limits as arrays of this shape. Errors call them `name`."""
     try:
         lower, upper = (
-            np.broadcast_to(
-                on_host(absent if limit is None else limit).astype(float), shape
-            ).ravel()
+            np.broadcast_to(on_host(absent if limit is None else limit).astype(float), shape)
             for limit, absent in ((lower, -np.inf), (upper, np.inf))
         )
     except (TypeError, ValueError) as error:
@@ -62,30 +67,33 @@ def _interval(name: str, lower: Any, upper: Any, shape: tuple[int, ...]) -> tupl
     return lower, upper
 
 
-class Bounds(Block):
-    def __init__(self, bounds: Any, x: Point, structure: Structure) -> None:
-        if any(library_of(part).is_complex(part) for part in leaves(x)):
-            raise ValueError("bounds need real points. Use a Constraint on a complex one.")
+class Entries(Block):
+    """The bounded entries of the factors that are not Euclidean."""
+
+    def __init__(self, lower: Array, upper: Array, x: Point) -> None:
+        is_bounded = np.isfinite(lower) | np.isfinite(upper)
         self._coordinates = Coordinates(x)
-        limits = (_for_each_part(structure.plain(limit, "bounds"), x) for limit in bounds)
-        parts = zip(*limits, leaves(x), strict=True)
-        intervals = [_interval("bounds", low, high, tuple(a.shape)) for low, high, a in parts]
-        self.lower, self.upper = map(np.concatenate, zip(*intervals, strict=True))
+        self._rows = slice(None) if is_bounded.all() else is_bounded
+        self.lower, self.upper = lower[self._rows], upper[self._rows]
 
     def value(self, x: Point) -> Array:
-        return self._coordinates.flat(x)
+        return self.of(self._coordinates.flat(x))
+
+    def of(self, flat: Array) -> Array:
+        """These entries of a flat vector."""
+        return flat[self._rows]
 
     def linearize(self, x: Point, y: Array) -> Linearized:
-        return Linearized(y, np.multiply)
+        return Linearized(self._spread(y), lambda v, d: self._spread(d * self.of(v)))
 
+    def as_point(self, y: Array) -> Point:
+        """A value for each of these entries, in the form of the point."""
+        return self._coordinates.vector(self._spread(y))
 
-def _for_each_part(limit: Any, x: Point) -> list[Any]:
-    if not isinstance(x, tuple):
-        return [limit]
-    parts = limit if isinstance(limit, tuple | list | Mapping) else [limit] * len(x)
-    if len(parts) != len(x):
-        raise ValueError(f"bounds: a limit has {len(parts)} parts, and the point has {len(x)}.")
-    return [a for part, y in zip(parts, x, strict=True) for a in _for_each_part(part, y)]
+    def _spread(self, y: Array) -> Array:
+        entries = np.zeros(self._coordinates.size)
+        entries[self._rows] = y
+        return entries
 
 
 class Functions(Block):
@@ -104,8 +112,10 @@ class Functions(Block):
             if value.dtype.kind not in "iuf" or not np.isfinite(value).all():
                 raise ValueError(f"constraints[{i}] must be real and finite at x0, not {value}.")
             limit = constraint.lower, constraint.upper
-            intervals.append(_interval(f"constraints[{i}]", *limit, value.shape))
-        self.lower, self.upper = map(np.concatenate, zip(*intervals, strict=True))
+            intervals.append(interval(f"constraints[{i}]", *limit, value.shape))
+        self.lower, self.upper = (
+            np.concatenate(side, axis=None) for side in zip(*intervals, strict=True)
+        )
 
     def value(self, x: Point) -> Array:
         return np.concatenate(self._values(x), axis=None, dtype=float)
@@ -126,10 +136,22 @@ class Functions(Block):
 class Given(Functions):
     """One constraint with the user's own Jacobian."""
 
+    _last: tuple[Point, Any] = None, None
+
+    def jacobian(self, x: Point) -> Array:
+        J = self._jacobian_at(x)
+        return J if isinstance(J, np.ndarray) else J @ np.eye(J.shape[1])
+
+    def _jacobian_at(self, x: Point) -> Any:
+        if self._last[0] is not x:
+            shape = self.lower.size, self._coordinates.size
+            self._last = x, self._jacobian(self._constraints[0], self._structure.dressed(x), shape)
+        return self._last[1]
+
     def linearize(self, x: Point, y: Array) -> Linearized:
         (constraint,), structure, flat = self._constraints, self._structure, self._coordinates.flat
         theirs, hessian = structure.dressed(x), constraint.hessian
-        J = self._jacobian(constraint, theirs, (y.size, self._coordinates.size))
+        J = self._jacobian_at(x)
         transposed, weights = J.T, self.split(y)[0]
         if hessian is None:
             return Linearized(transposed @ y, None)
@@ -137,9 +159,11 @@ class Given(Functions):
             weights = library_of(part).constant(weights, part.real)
 
         def product(v: Array, d: Array) -> Array:
-            name = f"constraints[{self.positions[0]}].hessian"
+            across, name = transposed @ (d * (J @ v)), f"constraints[{self.positions[0]}].hessian"
+            if not y.any():
+                return across
             bending = hessian(theirs, weights, structure.dressed(self._coordinates.vector(v)))
-            return flat(structure.plain(bending, name), name) + transposed @ (d * (J @ v))
+            return flat(structure.plain(bending, name), name) + across
 
         return Linearized(transposed @ y, product)
 
@@ -188,6 +212,16 @@ class Automatic(Functions):
     def gradient(self, x: Point, y: Array) -> Array:
         return self._coordinates.flat(self._phi(x, y).euclidean_gradient(self._pair(x, y))[0])
 
+    def jacobian(self, x: Point) -> Array:
+        zero, units = np.zeros(self.lower.size), np.eye(self._coordinates.size)
+        is_tall = zero.size > len(units)
+        hessian = self._phi(x, zero).linearize(self._pair(x, zero))[1] if is_tall else None
+        if hessian is not None:
+            with contextlib.suppress(NoSecondDerivative):
+                pairs = (self._pair(self._coordinates.vector(unit), zero) for unit in units)
+                return np.array([np.array(on_host(hessian(pair)[1])) for pair in pairs]).T
+        return super().jacobian(x)
+
     def _pair(self, x: Point, y: Array) -> Any:
         return self._enter((x, library_of(self._like).constant(y, self._like)))
 
@@ -207,7 +241,8 @@ class Automatic(Functions):
         return self._derivatives
 
 
-def blocks_of(limits: Limits, x: Point, structure: Structure) -> list[Functions]:
+def blocks_of(limits: Limits, structure: Structure, x: Point) -> list[Functions]:
+    """The user's constraints, checked at the start x."""
     given = [i for i, c in enumerate(limits.constraints) if c.jacobian is not None]
     others = [i for i, c in enumerate(limits.constraints) if c.jacobian is None]
     blocks: list[Functions] = [Given(limits, [i], x, structure) for i in given]

@@ -1,11 +1,10 @@
 """The augmented Lagrangian, as a cost with derivatives. docs/constraints.md has the formulas."""
 
 import math
+import operator
 from collections.abc import Callable
-from dataclasses import replace
-from functools import cached_property, partial
 from itertools import accumulate, pairwise
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -17,14 +16,15 @@ from ..derivatives import Derivatives
 from ..manifolds.shared.geometry import Geometry
 from ..modeling.oracle import Oracle
 from ..solver.probes import off_the_path
-from .blocks import Block, Bounds
-from .box import Box
-from .penalty import Penalty
+from .blocks import Block, Entries
+from .penalty import Linear, Penalty
 
 T = TypeVar("T")
 
 
 class Values(NamedTuple):
+    """The user's cost and constraints at a point."""
+
     x: Point
     cost: float
     constraints: Array
@@ -37,27 +37,26 @@ class Lagrangian:
         self, source: Callable[[], Derivatives], blocks: list[Block], geometry: Geometry, x: Point
     ) -> None:
         self._geometry, self._points, self.coordinates = geometry, vectors_like(x), Coordinates(x)
-        own = (lambda: _as_euclidean(source())) if geometry.is_euclidean else source
-        self.oracle = Oracle(own, self._points, vectors_like(geometry.at(x).zero()))
-        self._first = x
-        self.blocks = blocks
+        self.oracle = Oracle(source, self._points, vectors_like(geometry.at(x).zero()))
+        self._first, self._blocks = x, blocks
         ends = accumulate((block.lower.size for block in blocks), initial=0)
         self.rows = [slice(*pair) for pair in pairwise(ends)]
-        self.penalty = Penalty(
-            np.concatenate([block.lower for block in blocks]),
-            np.concatenate([block.upper for block in blocks]),
-        )
-        self.bounds = blocks[-1] if isinstance(blocks[-1], Bounds) else None
-        self.flat_bounds = self.bounds if geometry.is_euclidean else None
-        self.box: Box | None = None
-        """The manifold, once it has taken over the flat bounds from the penalty."""
-        self.weight = 1.0
-        """On the cost: 0 while only feasibility is sought."""
+        lower, upper = [b.lower for b in blocks], [b.upper for b in blocks]
+        self.limits = np.concatenate(lower), np.concatenate(upper)
+        """The lower ones and the upper ones."""
+        self.penalty: Penalty | Linear = Linear(np.zeros(self.rows[-1].stop))
         self._known: list[Values] = []
+        """At the solver's current point, and at its last trial point."""
+        self._own: tuple[Point, Array, Operator | None] = None, None, None
         self._multipliers_near: Callable[[Array], Array] = self.penalty.slope
         """Linear in the constraints' values, about the solver's current point."""
 
+    def use(self, penalty: Penalty | Linear, current: Values) -> None:
+        """Go on from this point with other multipliers or weights."""
+        self.penalty, self._known = penalty, [current]
+
     def values(self, x: Point) -> Values:
+        """The user's cost and constraints."""
         for known in self._known:
             if known.x is x:
                 return known
@@ -66,23 +65,26 @@ class Lagrangian:
         return found
 
     def constraints(self, x: Point) -> Array:
-        return np.concatenate([block.value(x) for block in self.blocks])
+        """The values of all constraints."""
+        return np.concatenate([block.value(x) for block in self._blocks])
 
-    def violations(self, x: Point) -> Array:
-        return self.penalty.violations(self.values(x).constraints)
+    def jacobian(self, x: Point) -> Array:
+        """Their Jacobian as a dense matrix, for few variables."""
+        return np.vstack(
+            [block.jacobian(x).reshape(-1, self.coordinates.size) for block in self._blocks]
+        )
 
-    def errors(self, x: Point) -> Array:
-        return self.penalty.errors(self.values(x).constraints)
-
-    def next_multipliers(self, x: Point) -> Array:
-        return self.penalty.slope(self.values(x).constraints)
+    def violations(self, values: Values) -> Array:
+        """The distance of each constraint from its interval."""
+        return abs(values.constraints - values.constraints.clip(*self.limits))
 
     def cost(self, x: Point) -> float:
+        """The augmented Lagrangian itself."""
         _, f, c = self.values(x)
-        return self.weight * f + self.penalty.value(c) if math.isfinite(f) else f
+        return f + self.penalty.value(c) if math.isfinite(f) else f
 
-    @cached_property
-    def derivatives(self) -> Derivatives:
+    def derivatives(self, jacobian_error: float) -> Derivatives:
+        """Its derivatives, in the form in which the cost has them."""
         own = self.oracle.derivatives
         if own.riemannian_gradient is None and own.riemannian_hessian is None:
             forms = {"euclidean_gradient": self.gradient, "linearize": self._linearize}
@@ -91,7 +93,7 @@ class Lagrangian:
         return Derivatives(
             self.cost,
             **forms,  # type: ignore[arg-type]
-            gradient_error=own.gradient_error,
+            gradient_error=max(own.gradient_error, jacobian_error),
             set_sizes=own.set_sizes,
             automatic_hessian=own.automatic_hessian,
         )
@@ -101,26 +103,24 @@ class Lagrangian:
 
         def evaluate() -> Array:
             y = self._multipliers_near(self.constraints(x))
-            slope = self.weight * self.coordinates.flat(self.oracle.euclidean_gradient(x))
-            return slope + sum(block.gradient(x, y[rows]) for block, rows in self._each())
+            slope = self.coordinates.flat(self.oracle.euclidean_gradient(x))
+            return slope + sum(block.gradient(x, y[rows]) for block, rows in self.each())
 
-        if self.box is not None:
-            x = self.box.inside(x)
         return self.coordinates.vector(
             self._guarded(x, evaluate, self.coordinates.flat(x) * np.nan)
         )
 
     def _evaluated(self, x: Point) -> Values:
-        undefined = Values(x, math.nan, self.penalty.lower * math.nan)
+        undefined = Values(x, math.nan, self.limits[0] * math.nan)
         return self._guarded(
             x, lambda: Values(x, self.oracle.cost(x), self.constraints(x)), undefined
         )
 
     def _guarded(self, x: Point, evaluate: Callable[[], T], undefined: T) -> T:
-        """Outside the bounds, the user's functions are allowed to fail."""
-        if self.bounds is not None:
-            entries = self.bounds.value(x)
-            if ((entries < self.bounds.lower) | (entries > self.bounds.upper)).any():
+        """Outside the bounds on a curved manifold, the user's functions are allowed to fail."""
+        if isinstance(bounds := self._blocks[-1], Entries):
+            entries = bounds.value(x)
+            if ((entries < bounds.lower) | (entries > bounds.upper)).any():
                 return off_the_path(evaluate, undefined)
         return evaluate()
 
@@ -129,9 +129,9 @@ class Lagrangian:
         known = self.values(x)
         self._known = [known]
         c = known.constraints
-        y, stiffness = self.penalty.slope(c), self.penalty.curvature(c)
-        self._multipliers_near = lambda there: y + stiffness * (there - c)
-        parts = [(b.linearize(x, y[rows]), stiffness[rows]) for b, rows in self._each()]
+        y, bending = self.penalty.slope(c), self.penalty.curvature(c)
+        self._multipliers_near = lambda there: y + bending * (there - c)
+        parts = [(b.linearize(x, y[rows]), bending[rows]) for b, rows in self.each()]
         gradient = sum(part.gradient for part, _ in parts)
         products = [(part.product, d) for part, d in parts if part.product is not None]
         if len(products) < len(parts):
@@ -139,29 +139,24 @@ class Lagrangian:
         return gradient, lambda v: sum(product(v, d) for product, d in products)
 
     def _linearize(self, x: Point) -> tuple[Vector, Operator | None]:
-        own, flat = self.oracle.derivatives, self.coordinates.flat
+        own, flat, vector = self.oracle.derivatives, self.coordinates.flat, self.coordinates.vector
         gradient, penalty = self._penalty(x)
-        hessian = None
-        if own.linearize is None:
-            slope = self.oracle.euclidean_gradient(x)
-        else:
-            slope, hessian = own.linearize(x)
-        gradient = gradient + self.weight * flat(slope, own.gradient_name)
-
-        def product(v: Vector) -> Vector:
-            assert hessian is not None
-            assert penalty is not None
-            curvature = self.weight * flat(hessian(v), own.hessian_name)
-            return self.coordinates.vector(curvature + penalty(flat(v)))
-
-        return self.coordinates.vector(gradient), product if hessian and penalty else None
+        if self._own[0] is not x:  # new multipliers leave the cost's own derivatives as they are
+            self._own = None, None, None
+            slope, hessian = self.oracle.linearize_in_ambient_space(x)
+            self._own = x, flat(slope), hessian
+        _, slope, hessian = self._own
+        if hessian is None or penalty is None:
+            return vector(gradient + slope), None
+        name = own.hessian_name
+        return vector(gradient + slope), lambda v: vector(flat(hessian(v), name) + penalty(flat(v)))
 
     def _riemannian_forms(self, own: Derivatives) -> dict[str, Callable[..., Vector]]:
         vector, last = self.coordinates.vector, dict[str, tuple[Point, Operator]]()
 
         def plus_own(term: Vector, penalty: Vector) -> Vector:
             term = vectors_like(penalty).conform(term, "riemannian_gradient or riemannian_hessian")
-            return map_leaves(lambda a, b: self.weight * a + b, term, penalty)
+            return map_leaves(operator.add, term, penalty)
 
         def gradient(x: Point) -> Vector:
             space = self._geometry.at(x)
@@ -185,20 +180,6 @@ class Lagrangian:
             {"riemannian_hessian": hessian} if exact else {}
         )
 
-    def _each(self) -> "zip[tuple[Block, slice]]":
-        return zip(self.blocks, self.rows, strict=True)
-
-
-def _as_euclidean(given: Derivatives) -> Derivatives:
-    """On Euclidean space the two forms agree, and only this one carries over to a `Box`."""
-    gradient, hessian = given.riemannian_gradient, given.riemannian_hessian
-    if gradient is None and hessian is None:
-        return given
-    gradient = gradient or given.euclidean_gradient
-
-    def linearize(x: Point) -> tuple[Vector, Operator | None]:
-        slope, product = (None, None) if given.linearize is None else given.linearize(x)
-        return gradient(x) if gradient else slope, partial(hessian, x) if hessian else product
-
-    forms: dict[str, Any] = {"riemannian_gradient": None, "riemannian_hessian": None}
-    return replace(given, euclidean_gradient=gradient, linearize=linearize, **forms)
+    def each(self) -> "zip[tuple[Block, slice]]":
+        """The blocks, with their rows."""
+        return zip(self._blocks, self.rows, strict=True)

@@ -1,82 +1,120 @@
-"""Fits the method of multipliers between an interface and the solver."""
+"""Fits bounds and constraints between an interface and the solver."""
 
 import math
+import operator
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from ..arrays import library_of
-from ..arrays.coordinates import Coordinates
-from ..arrays.trees import leaves
+from ..arrays.trees import leaves, map_leaves
 from ..arrays.types import Array, Point
-from ..derivatives import Derivatives, Source
+from ..derivatives import Source
 from ..modeling.containers import Start
 from ..modeling.solves import Solves
+from ..solver.budget import Position
+from ..solver.iterate import Iterate
 from ..solver.options import Options
 from ..solver.outer.loop import Outcome
+from ..solver.outer.start import finite_cost
+from ..solver.problem import Problem
 from ..solver.result import Result
-from ..solver.status import Status
-from .blocks import Block, Bounds, blocks_of
+from ..solver.scale import Scale
+from ..solver.status import SUCCESSES, Status
+from .blocks import blocks_of
+from .bounds import box_multipliers, feasible_start, split_bounds
 from .constraint import Limits
-from .fence import within
+from .estimate import Estimate
 from .lagrangian import Lagrangian
-from .rounds import Rounds
+from .multipliers import MethodOfMultipliers
+from .sizes import ConstrainedProblem
+
+_ABOUT_THE_LAST_POINT = (
+    *SUCCESSES,
+    Status.CALLBACK,
+    Status.INTERRUPTED,
+    Status.UNBOUNDED,
+    Status.INFEASIBLE,
+)
 
 
 class Layer:
-    """The solver sees the augmented Lagrangian. The user sees their own cost throughout."""
+    """The solver sees a box and the augmented Lagrangian. Users see their own cost throughout."""
 
     def __init__(self, limits: Limits, start: Start, source: Source) -> None:
-        geometry, x, self._structure = start
-        self._limits = limits
-        bounds = None if limits.bounds is None else Bounds(limits.bounds, x, self._structure)
-        if bounds is not None and geometry.is_euclidean:
-            x = within(bounds, x)
-        self._functions = blocks_of(limits, x, self._structure)
-        blocks: list[Block] = [*self._functions, *filter(None, [bounds])]
-        own = partial(source, x, self._structure)
-        self._lagrangian = Lagrangian(own, blocks, geometry, x)
-        self._rounds: Rounds | None = None
-        self.start = start._replace(point=x)
-
-    def source(self, *_: object) -> Derivatives:
-        derivatives = self._lagrangian.derivatives
-        error = max(derivatives.gradient_error, self._limits.jacobian_error)
-        return replace(derivatives, gradient_error=error)
-
-    def users_cost(self, x: Point) -> float:
-        """The cost without the penalty."""
-        return self._lagrangian.values(x).cost
+        self._limits, self._structure = limits, start.structure
+        self.box, self._entries = split_bounds(limits.bounds, start)
+        functions_at = partial(blocks_of, limits, self._structure)  # it raises unless all is finite
+        x = feasible_start(self.box, start.point, lambda x: functions_at(x) is not None)
+        self._functions = functions_at(x)
+        self.start, self.source = start._replace(point=x), source
+        self.lagrangian: Lagrangian | None = None
+        """None if the box is all."""
+        self._method: MethodOfMultipliers | None = None
+        if blocks := [*self._functions, *filter(None, [self._entries])]:
+            own = partial(source, x, self._structure)
+            lagrangian = self.lagrangian = Lagrangian(own, blocks, start.geometry, x)
+            self.source = lambda *_: lagrangian.derivatives(limits.jacobian_error)
 
     def solve(self, solves: Solves, options: Options) -> Outcome:
-        """Run the outer iterations of the method of multipliers."""
+        """Solve from where the run stands."""
         del self.start
-        self._rounds = Rounds(self._lagrangian, solves, options, self._limits.tolerance)
-        return self._rounds.go()
+        problem, budget = solves.problem, solves.budget
 
-    def in_the_users_terms(self, x: Point, result: Result) -> Result:
-        lagrangian, rounds = self._lagrangian, self._rounds
-        if rounds is None or math.isnan(result.cost):
+        def is_defined(x: Point) -> bool:
+            here = Iterate.at(problem, solves.rng, x, problem.cost(x), Scale())
+            return math.isfinite(here.cost + here.unscaled.gradient_norm)
+
+        x = feasible_start(self.box, budget.position.point, is_defined)
+        budget.note(point=x)
+        if self.lagrangian is None:
+            return solves.solve(options)
+        budget.note(cost=finite_cost(problem, x))
+        constrained = ConstrainedProblem(
+            self.lagrangian, solves, x, options.x_scale, self._limits.tolerance
+        )
+        self._method = MethodOfMultipliers(constrained, options)
+        return self._method.run()
+
+    def observe(self, position: Position) -> float:
+        """Take note of where an iteration has ended, and return the user's cost there."""
+        return self._method.observe().values.cost if self._method else position.cost
+
+    def result(
+        self,
+        status: Status,
+        problem: Problem,
+        position: Position,
+        result_at: Callable[[Position], Result],
+    ) -> Result:
+        """The result in the user's terms. After a failure, it is that of the best point seen."""
+        estimate = None
+        if self._method is not None:
+            estimate = self._method.last if status in _ABOUT_THE_LAST_POINT else self._method.best
+            position = estimate.position
+        result = result_at(position)
+        if self._limits.bounds is not None:
+            of_bounds = box_multipliers(problem, position)
+            if self._entries is not None and estimate is not None:
+                of_entries = self._entries.as_point(
+                    estimate.multipliers[-self._entries.lower.size :]
+                )
+                of_bounds = map_leaves(operator.add, of_bounds, of_entries)
+            result = replace(result, bound_multipliers=self._structure.dressed(of_bounds))
+        if self.lagrangian is None or estimate is None:
             return result
-        y = rounds.multipliers()
-        if lagrangian.flat_bounds is not None:
-            x = within(lagrangian.flat_bounds, x, margin=0.0)
-        multipliers: dict[int, Array] = {}
+        return self._with_constraints(result, self.lagrangian, estimate)
+
+    def _with_constraints(
+        self, result: Result, lagrangian: Lagrangian, estimate: Estimate
+    ) -> Result:
+        like, multipliers = leaves(result.point)[0], dict[int, Array]()
         for block, rows in zip(self._functions, lagrangian.rows, strict=False):
-            parts = (self._like_the_point(part, x) for part in block.split(y[rows]))
-            multipliers.update(zip(block.positions, parts, strict=True))
-        of_bounds = None
-        if lagrangian.bounds is not None:
-            of_bounds = self._structure.dressed(Coordinates(x).vector(y[lagrangian.rows[-1]]))
-        try:
-            cost, violation = (
-                lagrangian.values(x).cost,
-                float(lagrangian.violations(x).max(initial=0)),
-            )
-        except Exception:  # this is for a partial result, and the user's function fails again
-            cost = violation = math.nan
-        message = result.message
+            for i, y in zip(block.positions, block.split(estimate.multipliers[rows]), strict=True):
+                multipliers[i] = library_of(like).constant(np.array(y), like.real)
+        violation, message = float(estimate.violations.max(initial=0)), result.message
         if result.success:
             message += (
                 f" Constraints hold within {violation:.2g}; these are the Lagrangian's figures."
@@ -85,15 +123,10 @@ class Layer:
             message += f" The constraints are violated by {violation:.2g}."
         return replace(
             result,
-            point=self._structure.dressed(x),
-            cost=cost,
+            cost=estimate.values.cost,
             message=message,
             cost_evaluations=lagrangian.oracle.cost_evaluations,
+            gradient_evaluations=lagrangian.oracle.gradient_evaluations,
             constraint_violation=violation,
             multipliers=tuple(multipliers[i] for i in sorted(multipliers)),
-            bound_multipliers=of_bounds,
         )
-
-    def _like_the_point(self, y: Array, x: Point) -> Array:
-        like = leaves(self._structure.dressed(x))[0]
-        return library_of(like).constant(np.array(y), like.real)

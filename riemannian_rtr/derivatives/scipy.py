@@ -1,10 +1,11 @@
 """Derivatives in the forms that `scipy.optimize.minimize` takes."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
-from scipy.optimize import HessianUpdateStrategy, approx_fprime
+from scipy.optimize import HessianUpdateStrategy
 from scipy.sparse import issparse
 from scipy.sparse.linalg import LinearOperator
 
@@ -32,14 +33,29 @@ def differences(
     sizes = np.maximum(1.0, abs(x)) if sizes is None else np.maximum(sizes, _EPS**0.5 * abs(x))
     # Truncation error grows with (step/size)², and rounding error with |x|/step.
     first = sizes * np.cbrt(_EPS * np.maximum(1.0, abs(x) / sizes))
-    second = -first
-    if bounds is not None:
-        inwards = np.where(x - bounds[0] < bounds[1] - x, first, -first)
-        near = np.minimum(x - bounds[0], bounds[1] - x) <= first
-        first, second = np.where(near, inwards, first), np.where(near, 2 * inwards, second)
-    with np.errstate(invalid="ignore"):
-        one, other = (approx_fprime(x.astype(float), function, h) for h in (first, second))
-        return (second * one - first * other) / (second - first)
+    lower, upper = (-np.inf, np.inf) if bounds is None else bounds
+    below, above = x - lower, upper - x
+    inwards = np.where(below < above, 1, -1) * np.minimum(first, np.maximum(below, above) / 4)
+    is_near = np.minimum(below, above) <= 2 * first
+    first, second = np.where(is_near, inwards, first), np.where(is_near, 2 * inwards, -first)
+    value, columns = cache(lambda: np.asarray(function(x.astype(float)))), []
+
+    def moved(i: int, step: float) -> tuple[float, Array]:
+        y = x.astype(float)
+        y[i] += step
+        return y[i] - x[i], np.asarray(function(y))
+
+    for i in range(x.size):
+        if x[i] + first[i] == x[i]:  # its bounds fix it
+            columns.append(0 * value())
+            continue
+        (a, at_a), (b, at_b) = moved(i, first[i]), moved(i, second[i])
+        with np.errstate(all="ignore"):
+            slope = (at_a - at_b) / (a - b)
+            if is_near[i]:  # that is the slope halfway between the two
+                slope = ((at_a - value()) / a * (a + b) - slope * a) / b
+        columns.append(slope)
+    return np.stack(columns, axis=-1)
 
 
 class ScipyFunctions:

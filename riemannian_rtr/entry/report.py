@@ -2,16 +2,18 @@
 
 from dataclasses import replace
 
-from ..solver.budget import Budget, Stop
+from ..solver.budget import Position, Stop
 from ..solver.options import Options
 from ..solver.problem import Problem
-from ..solver.result import Result
+from ..solver.result import Iteration, Result
 from ..solver.status import MESSAGES, SUCCESSES, Status
 
 
-def result_of(stop: Stop, problem: Problem, options: Options, budget: Budget) -> Result:
+def result_of(
+    stop: Stop, problem: Problem, options: Options, history: list[Iteration], position: Position
+) -> Result:
     """It evaluates nothing, so it also serves a run that an exception has interrupted."""
-    position, history, certificate = budget.position, budget.history, stop.certificate
+    certificate = stop.certificate
     if certificate is not None:
         earlier = history[-1].hessian_products if history else 0
         products = problem.hessian_products - earlier

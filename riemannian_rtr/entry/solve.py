@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 from ..arrays import blas
@@ -11,6 +12,7 @@ from ..constraints.layer import Layer
 from ..derivatives import Source
 from ..derivatives.given import require_function
 from ..manifolds.shared.geometry import Geometry
+from ..modeling.containers import Start
 from ..modeling.initial_point import generator, snapped, starting_point
 from ..modeling.manifold_problem import ManifoldProblem
 from ..modeling.solves import Solves
@@ -51,27 +53,20 @@ def solve(
         layer = None
         if limits is not None:
             layer = Layer(limits, start, source)
-            start, source, on_rescaling = layer.start, layer.source, None
-        problem = ManifoldProblem(start, source, preconditioner)
-        geometry = problem.geometry
-        options = Options.from_keywords(
-            keywords,
-            dim=geometry.dim,
-            typical_distance=geometry.typical_distance,
-            # A preconditioner measures the radius in its own units, which are not the manifold's.
-            capped=geometry.compact and preconditioner is None,
-        )
-        if options.x_scale is not None:
-            sizes = start.structure.plain(options.x_scale, "x_scale")
-            options = options.replaced(x_scale=blockwise_sizes(sizes, problem.layout, start.point))
+            start, source = layer.start, layer.source
+            on_rescaling = None if layer.lagrangian else on_rescaling
+        problem = ManifoldProblem(start, source, preconditioner, layer.box if layer else None)
+        geometry, options = problem.geometry, _options(keywords, problem, start)
         problem.clock.limit_to(options.max_time)
-        budget = Budget(problem, options, start.point, layer.users_cost if layer else None)
+        budget = Budget(problem, options, start.point, layer.observe if layer else None)
         solves = Solves(problem, budget, problem.processes.shared_generator(rng), on_rescaling)
         del start  # or it would stay in memory for the whole run
 
         def result_for(stop: Stop) -> Result:
-            result = result_of(stop, problem, options, budget)
-            return layer.in_the_users_terms(budget.position.point, result) if layer else result
+            result_at = partial(result_of, stop, problem, options, budget.history)
+            if layer is None:
+                return result_at(budget.position)
+            return layer.result(stop.status, problem, budget.position, result_at)
 
         try:
             budget.note(point=snapped(geometry, budget.position.point, problem.cost, on_moving))
@@ -86,6 +81,20 @@ def solve(
     if options.verbose:
         display.print_end(result)
     return result
+
+
+def _options(keywords: Mapping[str, Any], problem: ManifoldProblem, start: Start) -> Options:
+    options = Options.from_keywords(
+        keywords,
+        dim=problem.dim,
+        typical_distance=problem.typical_distance,
+        # A preconditioner measures the radius in its own units, which are not the manifold's.
+        capped=problem.compact and not problem.is_preconditioned,
+    )
+    if options.x_scale is None:
+        return options
+    sizes = start.structure.plain(options.x_scale, "x_scale")
+    return options.replaced(x_scale=blockwise_sizes(sizes, problem.layout, start.point))
 
 
 def _attach(error: BaseException, result: Result) -> None:

@@ -23,10 +23,6 @@ class Euclidean(ArrayManifold, WithGeodesics):
         self.typical_distance = math.sqrt(max(self.dim, 1))
         self._set_name(*self._shape)
 
-    @property
-    def is_euclidean(self) -> bool:  # type: ignore[override]
-        return type(self) is Euclidean
-
     def euclidean_parts(self) -> bool:
         return type(self).tangent_space is Euclidean.tangent_space
 

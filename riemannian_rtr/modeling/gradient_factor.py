@@ -13,7 +13,7 @@ _ASIDE = 1e-2
 
 def rescale_the_gradient(problem: ManifoldProblem, here: Iterate) -> str:
     """Rescale the problem's gradient if it is off by a constant factor. Say what was done."""
-    factor = (_missing_factor(here) or _missing_factor_nearby(here)) if problem.dim else 1.0
+    factor = (_missing_factor(here) or _missing_factor_nearby(here)) if here.model.dim else 1.0
     if factor == 1:
         return ""
     share = min(abs(factor - 1), abs(1 / factor - 1)) / CLEAR

@@ -15,6 +15,7 @@ from ..derivatives import Derivatives, Source
 from ..derivatives.source import NoSecondDerivative
 from ..manifolds.shared.geometry import Geometry
 from ..manifolds.shared.tangent_space import TangentSpace
+from ..solver.box import Box
 from ..solver.clock import Clock, Processes
 from ..solver.model import Differences, LocalModel, safe_norm
 from ..solver.probes import off_the_path
@@ -25,14 +26,20 @@ from .differences import GradientDifferences
 from .euclidean_steps import euclidean_steps
 from .exact_hessian import exact_hessian, on_tangent_space
 from .initial_point import zero_vector
+from .inside import difference_inside, extrapolated
 from .oracle import Gradients, Oracle
 from .retraction import Retraction
 
 
 class ManifoldProblem:
     def __init__(
-        self, start: Start, source: Source, preconditioner: PointOperator | None = None
+        self,
+        start: Start,
+        source: Source,
+        preconditioner: PointOperator | None = None,
+        box: Box | None = None,
     ) -> None:
+        self.box = box
         geometry, like, structure = start
         self.presented: Callable[[Point], Point] = structure.dressed
         preconditioner = preconditioner and structure.of_vectors(preconditioner, "preconditioner")
@@ -58,7 +65,9 @@ class ManifoldProblem:
         self.is_small = self._is_real_and_local and self.dim <= FEW and all(leaves(self.layout))
         self.is_preconditioned = preconditioner is not None
         self.hides_slopes = geometry.hides_slopes
-        self._retraction = Retraction(geometry, self.oracle, self._arrays.numerical_errors)
+        self._retraction = Retraction(
+            geometry, self.oracle, self.box, self._arrays.numerical_errors
+        )
         self._device = None if self._arrays is NUMPY else DeviceGeometry(geometry, self._arrays)
 
     def turn_to_factors(self) -> bool:
@@ -66,12 +75,8 @@ class ManifoldProblem:
         manifold, given = self.geometry.of_factors(), self.derivatives
         if manifold is None or given.riemannian_gradient or given.riemannian_hessian:
             return False
-        self.move_onto(manifold)
+        self._use(Geometry(manifold), preconditioner=None)  # which would not fit that metric
         return True
-
-    def move_onto(self, manifold: object) -> None:
-        """Go on in another geometry of the same points. A preconditioner would not fit it."""
-        self._use(Geometry(manifold), preconditioner=None)
 
     def cost(self, x: Point) -> float:
         return self.oracle.cost(x)
@@ -95,7 +100,12 @@ class ManifoldProblem:
         return self.points.norm(x)
 
     def probe(self, x: Point, v: Vector) -> float:
-        return off_the_path(lambda: self.try_step(x, v)[1], math.inf)
+        def cost(step: Vector) -> float:
+            return off_the_path(lambda: self.try_step(x, step)[1], math.inf)
+
+        if self.box is None:
+            return cost(v)
+        return extrapolated(cost, self.box.around(x), self.tangents, v)
 
     def euclidean_steps(self, x: Point, model: LocalModel, least: float) -> Iterator[EuclideanStep]:
         return euclidean_steps(self.geometry, self._retraction, x, model, least)
@@ -121,6 +131,12 @@ class ManifoldProblem:
         differences = GradientDifferences(
             geometry, self.oracle, self._retraction, space, gradients, convertible
         )
+
+        def quotient(v: Vector, t: float) -> Vector:
+            if self.box is None:
+                return differences.product(v, t)
+            return difference_inside(differences.product, self.box.around(x), tangents, v, t)
+
         error = math.sqrt(max(self.eps, self.derivatives.gradient_error))
         tape = _Tape(exact, lambda: self._exact_hessian(space)[-1])
         preconditioner = self._preconditioner and on_tangent_space(
@@ -142,7 +158,7 @@ class ManifoldProblem:
             look_ahead=None if self._device is None else self._device.look_ahead(space),
             batches=batches,
             euclidean_gradient=gradients.euclidean,
-            differences=Differences(differences.product, error, differences.transports),
+            differences=Differences(quotient, error, differences.transports),
             release=tape.release,
         )
         if exact is None:

@@ -48,18 +48,23 @@ class Oracle:
 
     def linearize(self, space: TangentSpace) -> tuple[Gradients, Operator | None]:
         """The gradient at a point, and the Euclidean Hessian if the source has one."""
-        given, x = self.derivatives, space.x
-        self.gradient_evaluations += 1
         euclidean = product = None
-        if given.linearize is not None:
-            euclidean, product = given.linearize(x)
-        elif given.riemannian_gradient is None and given.euclidean_gradient is not None:
-            euclidean = given.euclidean_gradient(x)
-        if given.linearize is not None or given.riemannian_gradient is None:
-            # Copied, because the user's function may reuse its buffer.
-            euclidean = self.points.conform(euclidean, given.gradient_name)
-            euclidean = self.points.copy(self._rescaled(euclidean))
+        if self.derivatives.linearize is None and self.derivatives.riemannian_gradient is not None:
+            self.gradient_evaluations += 1
+        else:
+            euclidean, product = self.linearize_in_ambient_space(space.x)
         return Gradients(self._converted(space, euclidean), euclidean), product
+
+    def linearize_in_ambient_space(self, x: Point) -> tuple[Vector, Operator | None]:
+        """The Euclidean gradient, and the Euclidean Hessian if the source has one."""
+        given = self.derivatives
+        # Copied, because the user's function may reuse its buffer.
+        if given.linearize is None:
+            return self.points.copy(self.euclidean_gradient(x)), None
+        self.gradient_evaluations += 1
+        gradient, product = given.linearize(x)
+        gradient = self._rescaled(self.points.conform(gradient, given.gradient_name))
+        return self.points.copy(gradient), product
 
     def euclidean_gradient(self, x: Point) -> Vector:
         given = self.derivatives

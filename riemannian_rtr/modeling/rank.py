@@ -14,6 +14,7 @@ _OTHER_CAUSES = (
     Status.MAX_TIME,
     Status.MAX_ITERATIONS,
     Status.UNBOUNDED,
+    Status.INFEASIBLE,
     *SUCCESSES,
 )
 

@@ -6,6 +6,8 @@ import numpy as np
 
 from ..arrays.types import Point, Vector
 from ..manifolds.shared.geometry import Geometry, as_tuples
+from ..solver.box import Box
+from ..solver.probes import CLEAR
 from .oracle import Oracle
 
 
@@ -13,13 +15,19 @@ class Retraction:
     """Retracts a step and evaluates the cost there. Where either fails, the cost is infinite."""
 
     def __init__(
-        self, geometry: Geometry, oracle: Oracle, step_errors: tuple[type[Exception], ...]
+        self,
+        geometry: Geometry,
+        oracle: Oracle,
+        box: Box | None,
+        step_errors: tuple[type[Exception], ...],
     ) -> None:
         self._geometry, self._oracle, self._points = geometry, oracle, oracle.points
-        self._step_errors = step_errors
+        self._box, self._step_errors = box, step_errors
 
     def retract(self, x: Point, v: Vector) -> Point:
         y = self._points.conform(as_tuples(self._geometry.retraction(x, v)), "manifold.retraction")
+        if self._box is not None:
+            y = self._box.landed(y, x, v, CLEAR * self._points.eps)
         # Another author's retraction may return the same buffer every time.
         return y if self._geometry.prepares else self._points.copy(y)
 

@@ -8,7 +8,7 @@ from ..solver.budget import Budget, Stop
 from ..solver.iterate import Iterate
 from ..solver.options import Options
 from ..solver.outer.loop import Abandon, Outcome, solve
-from ..solver.outer.start import Start, first_iterate
+from ..solver.outer.start import Start, first_iterate, resumed
 from ..solver.status import Status
 from .gradient_factor import rescale_the_gradient
 from .manifold_problem import ManifoldProblem
@@ -33,13 +33,19 @@ class Solves:
         self._on_rescaling, self._rescaling = on_rescaling, ""
         self._rank = RankWatch(problem.geometry, budget.position.point, problem.eps)
 
-    def solve(self, options: Options, abandon: Abandon | None = None) -> Outcome:
-        """Solve from where the run stands."""
+    def solve(
+        self, options: Options, abandon: Abandon | None = None, last: Outcome | None = None
+    ) -> Outcome:
+        """Solve from where the run stands; given `last`, with the scale on which that ended."""
 
         def solved(options: Options) -> Outcome:
             return solve(self._start(options), options, self.budget, abandon)
 
-        outcome = solved(options)
+        if last is None:
+            outcome = solved(options)
+        else:
+            start = resumed(last.iterate, self.budget.position.radius)
+            outcome = solve(start, options, self.budget, abandon)
         if outcome.stop.status is Status.WRONG_GRADIENT and self._rescales(outcome.iterate):
             outcome = solved(options)
         remark = self._rescaling

@@ -47,10 +47,6 @@ class _Adapter(Composite):
         if self._ours.checks_points:
             self.check_point = self._ours.check_point
 
-    @property
-    def is_euclidean(self) -> bool:  # type: ignore[override]
-        return self._ours.is_euclidean
-
     def tangent_space(self, x: Point) -> TangentSpace:
         return self._ours.at(x)
 

@@ -4,8 +4,9 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple, Self
 
-from ..arrays.types import Point
+from ..arrays.types import Point, Vector
 from . import display
+from .iterate import Iterate
 from .options import Options
 from .problem import Problem
 from .result import Certificate, Iteration, State
@@ -19,6 +20,8 @@ class Position(NamedTuple):
     cost: float = math.nan
     gradient_norm: float = math.nan
     radius: float = 1.0
+    gradient: Vector = None
+    """With the entries that bounds hold, which are their multipliers."""
 
 
 class Stop(NamedTuple):
@@ -49,12 +52,12 @@ class Budget:
         problem: Problem,
         options: Options,
         start: Point,
-        users_cost: Callable[[Point], float] | None = None,
+        observe: Callable[[Position], float] | None = None,
     ) -> None:
-        """`users_cost` gives the cost to report, where the solver minimizes another."""
-        self._problem, self._options, self._users_cost = problem, options, users_cost
+        """`observe` sees the end of each iteration, and gives the cost to report there."""
+        self._problem, self._options, self._observe = problem, options, observe
         self._unspent = options.failure_probability
-        self._has_announced = False
+        self.cost_at_x0 = math.nan
         self.history: list[Iteration] = []
         self.position = Position(start, radius=options.initial_radius or 1.0)
         """The last good point, so that any exception can carry a result."""
@@ -68,15 +71,22 @@ class Budget:
         """Remember where the run stands, as changes to `position`."""
         self.position = self.position._replace(**changes)
 
-    def announce(self) -> None:
-        """Open the live table, unless that is off or has been done."""
-        if self._options.verbose and not self._has_announced:
-            display.print_start(*self._figures())
-        self._has_announced = True
+    def stand_at(self, here: Iterate, radius: float | None = None) -> None:
+        """Remember an iterate as where the run stands."""
+        radius = self.position.radius if radius is None else radius
+        norm = here.unscaled.gradient_norm
+        self.position = Position(here.point, here.cost, norm, radius, here.whole.gradient)
+
+    def begin(self) -> None:
+        """Note the first cost and open the live table, unless the run has begun already."""
+        if math.isnan(self.cost_at_x0):
+            self.cost_at_x0 = self.position.cost
+            if self._options.verbose:
+                display.print_start(*self._figures())
 
     def _figures(self) -> tuple[float, float, float]:
-        point, cost, gradient_norm, radius = self.position
-        return self._users_cost(point) if self._users_cost else cost, gradient_norm, radius
+        _, cost, gradient_norm, radius, _ = self.position
+        return self._observe(self.position) if self._observe else cost, gradient_norm, radius
 
     def record(
         self, rho: float, accepted: bool, step_norm: float, inner_stop: str, inner_iterations: int

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arrays.types import Array, Operator, Point, Vector
 from . import blocks
+from .box import Box, Mask, count, without
 from .model import LocalModel, Sample
 from .probes import CLEAR, MISFIT, noise_level, off_the_path
 from .problem import Problem
@@ -36,8 +37,12 @@ class Iterate:
     point: Point
     cost: float
     scale: Scale
+    whole: LocalModel
+    """The model of all variables, in the manifold's own norm."""
     unscaled: LocalModel
-    """The model in the manifold's own norm, which users' tolerances and the result refer to."""
+    """The same without the held entries. Users' tolerances and the result refer to it."""
+    held: Mask = None
+    """The entries that bounds hold in place; None if there are none."""
     distrust: str = ""
     """Why finite differences replace the Hessian for the rest of the run, if they do."""
     assembled: Assembled | None = None
@@ -61,7 +66,18 @@ class Iterate:
             problem.derivatives.set_sizes(_difference_sizes(scale, cost))
         model = problem.model_at(point)
         model = problem.by_differences(model, distrust) if distrust else model
-        return cls(problem, rng, point, cost, scale, model, distrust)
+        here = cls(problem, rng, point, cost, scale, model, model, distrust=distrust)
+        return here.holding(active_bounds(problem, point, cost, model.gradient))
+
+    def holding(self, held: Mask) -> Self:
+        """The same point, with these entries held in place and all others free."""
+        held = held if held is not None and count(held) else None
+        if held is None and self.unscaled is self.whole:
+            return self
+        model = self.whole if held is None else self.whole.holding(held)
+        return replace(
+            self, unscaled=model, held=held, assembled=None, samples=[], is_measured=False
+        )
 
     def moved_to(self, point: Point, cost: float, scale: Scale) -> Self | None:
         """The next iterate; None if the gradient is not finite there."""
@@ -74,13 +90,14 @@ class Iterate:
         step = self.tangent(self.model.vectors.scaled(t, direction))
         attempt = partial(self.problem.try_step, self.point, step)
         point, cost = off_the_path(attempt, (None, math.inf))
-        return self.moved_to(point, cost, self.scale) if cost < math.inf else None
+        there = self.moved_to(point, cost, self.scale) if cost < math.inf else None
+        return there and there.holding(self.held)
 
     def by_differences(self, why: str, *, for_good: bool = False) -> Self:
         """The same point with finite differences for its Hessian; `for_good`, later ones too."""
-        model, distrust = self.problem.by_differences(self.unscaled, why), why if for_good else ""
+        model, distrust = self.problem.by_differences(self.whole, why), why if for_good else ""
         same = self.problem, self.rng, self.point, self.cost, self.scale
-        return type(self)(*same, model, distrust)
+        return type(self)(*same, model, model, distrust=distrust).holding(self.held)
 
     def with_scale(self, **changes: object) -> Self:
         """The same iterate with other values in its `Scale`, which must leave D as it is."""
@@ -109,9 +126,15 @@ class Iterate:
 
     @cached_property
     def scaled_point(self) -> Point:
-        """D⁻¹x."""
-        factors = self.scale.factors
-        return self.point if factors is None else blocks.divide(self.point, factors)
+        """D⁻¹x, without the held entries."""
+        x = self.point if self.held is None else without(self.held, self.point)
+        return x if self.scale.factors is None else blocks.divide(x, self.scale.factors)
+
+    @property
+    def room(self) -> Box | None:
+        """The scaled steps that the bounds allow."""
+        box = self.problem.box
+        return box and box.around(self.point, self.scale.factors)
 
     @cached_property
     def extent(self) -> float:
@@ -211,6 +234,12 @@ class Iterate:
         gradient = self.gradient_beyond_rounding()
         norm = model.norm(gradient)
         return norm, norm if factors is None else model.norm(blocks.divide(gradient, factors))
+
+
+def active_bounds(problem: Problem, x: Point, cost: float, gradient: Vector) -> Mask:
+    """The entries that the gradient presses against a bound, up to rounding; None without a box."""
+    box, eps = problem.box, problem.eps
+    return box and box.active(x, gradient, eps * problem.size(x), eps * abs(cost))
 
 
 def _difference_sizes(scale: Scale, cost: float) -> Array:

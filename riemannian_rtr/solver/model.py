@@ -11,6 +11,7 @@ import numpy as np
 from ..arrays.types import Operator, Vector
 from ..arrays.vectors import Vectors
 from .blocks import Blockwise, divide, multiply
+from .box import Mask, count, without
 from .status import Halt, Status
 
 
@@ -80,6 +81,30 @@ class LocalModel:
             preconditioner=preconditioner
             and (lambda r: divide(preconditioner(divide(r, factors)), factors)),
             euclidean_gradient=None if euclidean is None else times(euclidean),
+            batches=None,
+        )
+
+    def holding(self, held: Mask) -> Self:
+        """The model on a face of the box, where these entries stay as they are."""
+        hessian, preconditioner, differences = self.hessian, self.preconditioner, self.differences
+        reproject, draw, free = self.reproject, self.random_vector, partial(without, held)
+        gradient, euclidean = free(self.gradient), self.euclidean_gradient
+
+        def product(v: Vector) -> Vector:
+            with np.errstate(all="ignore"):  # the row of a held entry need not be finite
+                return free(hessian(v))
+
+        return replace(
+            self,
+            gradient=gradient,
+            gradient_norm=self.norm(gradient),
+            hessian=product,
+            reproject=lambda v: free(reproject(v)),
+            random_vector=lambda rng: free(draw(rng)),
+            dim=self.dim - count(held),
+            differences=differences._replace(product=lambda v, t: free(differences.product(v, t))),
+            preconditioner=preconditioner and (lambda r: free(preconditioner(r))),
+            euclidean_gradient=None if euclidean is None else free(euclidean),
             batches=None,
         )
 

@@ -81,8 +81,10 @@ def checked(name: str, value: Any, spelt: str | None = None) -> Any:
 class Options(SimpleNamespace):
     """The options of one solve, as attributes. Those that follow the scale are None.
 
-    Two are not the user's. `learns_target` says whether CG's residual target is learnt, and
-    `inexact` that a small gradient alone ends the solve, as in a subproblem that others follow.
+    Three are not the user's. `learns_target` says whether CG's residual target is learnt.
+    `inexact` is for a subproblem that others follow: a function that gives an iterate a scaled
+    gradient norm at which the solve ends untested, or None where the usual tests apply.
+    `backtracks` says whether a poor step is shortened before it is rejected.
     """
 
     @classmethod
@@ -109,7 +111,7 @@ class Options(SimpleNamespace):
         for low, high in _ORDERED:
             if (values[low] or 0) > values[high]:
                 raise ValueError(f"{low}={values[low]:g} must not exceed {high}={values[high]:g}.")
-        return cls(**values, learns_target=not fixed_target, inexact=False)
+        return cls(**values, learns_target=not fixed_target, inexact=None, backtracks=False)
 
     def replaced(self, **changes: Any) -> Self:
         """A copy with other values for some options."""

@@ -6,6 +6,7 @@ from typing import NamedTuple, Protocol
 from ..arrays.types import Operator, Point, Vector
 from ..derivatives import Derivatives
 from .blocks import Layout
+from .box import Box
 from .clock import Clock, Processes
 from .model import LocalModel
 
@@ -32,6 +33,8 @@ class Problem(Protocol):
     """The largest finite number in the precision of the point."""
     dim: int
     layout: Layout
+    box: Box | None
+    """The bounds on Euclidean entries. Nothing is evaluated outside them."""
     is_small: bool
     """Whether there are few variables, all real, Euclidean, and held by this process."""
     is_preconditioned: bool

@@ -22,8 +22,8 @@ class Iteration:
     step_norm: float
     """The length of the trial step in the manifold's metric."""
     inner_stop: str
-    """'residual', 'boundary', 'negative curvature', 'iteration limit', 'saddle escape' or
-    'edge escape'."""
+    """'residual', 'boundary', 'negative curvature', 'iteration limit', 'saddle escape',
+    'edge escape' or, with constraints, 'Newton'."""
     inner_iterations: int
     """Cumulative, as are the two fields below."""
     hessian_products: int
@@ -58,7 +58,8 @@ class Result:
     """The outcome of a run."""
 
     point: Point
-    """The last accepted one, with the type, dtype and device of `x0`."""
+    """The last accepted one, or the best if a constrained run fails. It has the type, dtype and
+    device of `x0`."""
     cost: float
     gradient_norm: float
     """Of the Riemannian gradient; with constraints, the Lagrangian's."""

@@ -102,6 +102,10 @@ PLATEAU = (
     "The run has reached a plateau, on which some variables have almost no influence on the "
     "cost. It is not a minimizer. Start elsewhere, or give a smaller initial_radius."
 )
+OPEN_CORNER = (
+    "The claim leaves out variables that lie on bounds with negligible multipliers. A search "
+    "found no way down that moves them, but cannot exclude one."
+)
 RANDOM_COST = (
     "The cost is random: two calls at one point differ by {change:.2g}. Make it deterministic, "
     "for example by fixing its minibatch or its seed, or by turning dropout off."

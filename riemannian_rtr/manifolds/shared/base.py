@@ -32,8 +32,6 @@ class BaseManifold(ABC):
     built_in = True
     """Whether the formulas are this package's own, and so need no check at run time."""
     is_quotient = False
-    is_euclidean = False
-    """Whether every real array of one shape is a point, in the plain metric."""
     hides_slopes = False
     """Whether the metric grows without bound towards an edge, so that gradients vanish there."""
 

@@ -56,10 +56,6 @@ class Geometry:
         is_ours = own is not None and self.built_in and _is_ours(type(own))
         return own.signature() if own is not None and is_ours else None
 
-    @property
-    def is_euclidean(self) -> bool:
-        return self._own is not None and self.built_in and self._own.is_euclidean
-
     def __getstate__(self) -> dict[str, Any]:
         return {"manifold": self.manifold}
 

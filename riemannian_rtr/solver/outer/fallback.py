@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from ...derivatives.source import NoSecondDerivative
+from ..box import count
 from ..iterate import Iterate
 from ..status import Halt, Status
 
@@ -14,11 +15,15 @@ def without_the_hessian(here: Iterate, failure: Halt | NoSecondDerivative) -> It
     """The iterate with finite differences if those help after this failure, or else the status."""
     if isinstance(failure, NoSecondDerivative):
         return here.by_differences(f"{failure}, so finite differences stood in for the Hessian")
-    replaceable = here.problem.derivatives.automatic_hessian and not here.unscaled.hessian_error
+    # On a bound a right Hessian may be infinite, as that of x^(3/2) is at zero.
+    box, is_automatic = here.problem.box, here.problem.derivatives.automatic_hessian
+    is_on_a_bound = box is not None and count(box.touching(here.point)) > 0
+    replaceable = (is_automatic or is_on_a_bound) and not here.unscaled.hessian_error
     if failure.status is not Status.NONFINITE_HESSIAN or not replaceable:
         return failure.status
     return here.by_differences(
-        "the automatic Hessian is not finite here, so finite differences stood in for it"
+        f"the {'automatic ' * is_automatic}Hessian is not finite here, so finite differences "
+        "stood in for it"
     )
 
 

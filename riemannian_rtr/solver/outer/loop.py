@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from functools import partial
+from typing import NamedTuple, TypeVar
 
-from ...arrays.types import Vector
+from ...arrays.types import Point, Vector
 from ...derivatives.source import NoSecondDerivative
 from ..budget import Budget, Stop
 from ..iterate import Iterate
 from ..options import Options
+from ..probes import off_the_path
 from ..scaling.learning import arrived
 from ..status import Halt, Status
 from ..stopping.actions import Follow, Replace
@@ -16,14 +18,20 @@ from ..stopping.progress import Progress
 from ..stopping.termination import decide
 from ..stopping.tolerances import gradient_tolerance
 from ..subproblem.policy import subproblem_at
+from ..subproblem.projection import short_of_the_bounds
 from ..subproblem.recycling import SHRINK
 from ..subproblem.steps import Step, Steps, Trial
+from .backtracking import ROOM, backtracked
 from .fallback import despite_the_hessian, without_the_hessian
 from .ratio import noise_after, ratio
 from .start import Start, calibrated, largest_radius, with_length
 
-Abandon = Callable[[Iterate, float], bool]
-"""Given the iterate and ρ after an iteration, whether the caller wants the solve to end."""
+_OTHER_UNITS = 1e6
+"""If h changes by this factor, bounds have left other variables free, in other units."""
+
+T = TypeVar("T")
+Abandon = Callable[[], bool]
+"""Whether the caller, whose constraints the point violates, wants the solve to end now."""
 
 
 class Outcome(NamedTuple):
@@ -51,10 +59,10 @@ def solve(
 
     A caller may solve again with the same budget, from anywhere and with other options.
     """
-    state = _State(*start, Progress.starting_at(start.iterate))
+    state = _State(*start, Progress.starting_at(start.iterate, budget.cost_at_x0))
     del start  # or it would stay in memory for the whole solve
     _note(state, options, budget)
-    budget.announce()
+    budget.begin()
     stop: Stop | None = None
     while stop is None:
         try:
@@ -69,8 +77,8 @@ def solve(
                 state = _iteration(state, action, options, tolerance, is_stationary)
                 _note(state, options, budget)
                 budget.record(*state.progress.last.row)
-                if abandon and abandon(state.here, state.progress.last.rho):
-                    stop = Stop(Status.CALLBACK)
+                if abandon and abandon():
+                    stop = Stop(Status.INFEASIBLE)
             del action  # it may hold the vectors of the last point
         except (Halt, NoSecondDerivative) as failure:
             remedy = without_the_hessian(state.here, failure)
@@ -93,26 +101,45 @@ def _iteration(
     steps = steps or subproblem_at(here, options, tolerance)
     step, radius, tangent, length = _within_max_radius(here, steps, radius, options.max_radius)
 
-    point, cost = step.trial or here.problem.try_step(here.point, tangent)
-    actual = here.cost - cost
-    progress = progress._replace(noise=noise_after(here, progress, step, actual))
-    rho = ratio(here, step, actual, progress.noise, options)
+    attempt = partial(here.problem.try_step, here.point, tangent)
+    point, cost = step.trial or _at_the_end_of(step, attempt, (None, math.inf))
+    share = 1.0
+    if options.backtracks and follow is None:
+        share, step, point, cost = backtracked(here, step, point, cost, progress, options)
+    progress = progress._replace(noise=noise_after(here, progress, step, here.cost - cost))
+    there, rho, obstacle = _ratio_test(here, step, point, cost, progress, options)
 
-    there, obstacle = None, Status.NONFINITE_COST if cost == math.inf else None
-    if rho >= options.accept_ratio:
-        there = arrived(here, step, point, cost, progress.rounding(here))
-        if there is None:
-            rho, obstacle = -math.inf, Status.NONFINITE_GRADIENT
-    trial = Trial.of(step, length, actual, rho, there is not None, obstacle)
-    return _State(
-        there or here,
-        _next_radius(here, radius, step, trial, options),
-        progress.after(trial, there or here, is_stationary),
-        None if there else steps,
-    )
+    trial = Trial.of(step, share * length, here.cost - cost, rho, there is not None, obstacle)
+    progress = progress.after(trial, there or here, is_stationary)
+    if obstacle and step.lands:
+        return _State(here, radius, progress, short_of_the_bounds(here.model, steps))
+    radius = _next_radius(here, radius, step, trial, options, share)
+    return _State(there, radius, progress) if there else _State(here, radius, progress, steps)
 
 
-def _next_radius(here: Iterate, radius: float, step: Step, trial: Trial, options: Options) -> float:
+def _ratio_test(
+    here: Iterate, step: Step, point: Point, cost: float, progress: Progress, options: Options
+) -> tuple[Iterate | None, float, Status | None]:
+    """The next iterate if the step is accepted; ρ; and what was not finite there, if anything."""
+    rho = ratio(here, step, here.cost - cost, progress.noise, options)
+    if not rho >= options.accept_ratio:
+        return None, rho, Status.NONFINITE_COST if cost == math.inf else None
+    arrive = partial(arrived, here, step, point, cost, progress.rounding(here))
+    there = _at_the_end_of(step, arrive, None)
+    return (there, rho, None) if there else (None, -math.inf, Status.NONFINITE_GRADIENT)
+
+
+def _at_the_end_of(step: Step, evaluate: Callable[[], T], undefined: T) -> T:
+    """`evaluate()`. On a bound it may raise, as a logarithm does at zero."""
+    return off_the_path(evaluate, undefined) if step.lands else evaluate()
+
+
+def _next_radius(
+    here: Iterate, radius: float, step: Step, trial: Trial, options: Options, share: float
+) -> float:
+    """`share` is the part of the subproblem's step that backtracking has left."""
+    if share < 1:
+        return min(1.0, ROOM * share) * radius
     if trial.obstacle is Status.NONFINITE_GRADIENT and step.reach:  # or it would land there again
         radius = min(radius, step.reach * here.scale.axis)
     if not trial.accepted or trial.rho < options.shrink_ratio:
@@ -142,9 +169,12 @@ def _replaced(state: _State, replacement: Replace) -> _State:
     here, before = replacement.iterate, state.here.scale
     radius = state.radius * (here.scale.stretch / before.stretch)
     if replacement.restart:
-        here, least = despite_the_hessian(calibrated, here)
-        return _State(here, max(radius, least), state.progress.restarted())
-    if here.scale.equilibrated and not before.equilibrated:  # the old lengths mean nothing now
+        here, first = despite_the_hessian(calibrated, here)
+        return _State(here, max(radius, first), state.progress.restarted())
+    least, most = sorted((before.curvature, here.scale.curvature))
+    has_other_variables = here.problem.box is not None and most > _OTHER_UNITS * least
+    if has_other_variables or here.scale.equilibrated > before.equilibrated:
+        # The old lengths mean nothing now.
         return _State(*with_length(here), state.progress)
     if here.scale.equilibrated:  # a radius in units of √cost would outlive a falling cost
         radius = min(radius, here.reach * here.scale.radius_per_length * here.scale.axis)
@@ -153,7 +183,4 @@ def _replaced(state: _State, replacement: Replace) -> _State:
 
 def _note(state: _State, options: Options, budget: Budget) -> None:
     """Keep the budget's position current, so that an exception at any moment has a result."""
-    here, radius = state.here, min(state.radius, options.max_radius)
-    budget.note(
-        point=here.point, cost=here.cost, gradient_norm=here.unscaled.gradient_norm, radius=radius
-    )
+    budget.stand_at(state.here, min(state.radius, options.max_radius))

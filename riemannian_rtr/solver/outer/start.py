@@ -33,9 +33,7 @@ def first_iterate(
 ) -> Start:
     """Evaluate the cost and the derivatives where the run stands, and measure the scale there."""
     x = budget.position.point
-    cost = problem.cost(x)
-    if not math.isfinite(cost):
-        raise ValueError(f"cost is {cost} at x0. Start where the cost is finite.")
+    cost = finite_cost(problem, x)
     budget.note(cost=cost)
     scale = Scale(preconditioned=problem.is_preconditioned, length=problem.typical_distance)
     if options.x_scale is not None:
@@ -46,11 +44,25 @@ def first_iterate(
     if not math.isfinite(here.unscaled.gradient_norm):
         here = _stepped_aside(here)
     radius = problem.typical_distance * scale.axis * FIRST_RADIUS
-    budget.note(point=here.point, cost=here.cost, gradient_norm=here.unscaled.gradient_norm)
-    budget.note(radius=options.initial_radius or radius)
-    if problem.dim and not options.is_papers_method:
+    budget.stand_at(here, options.initial_radius or radius)
+    if here.model.dim and not options.is_papers_method:
         here, radius = despite_the_hessian(calibrated, following_the_preconditioner(here))
     return Start(here, options.initial_radius or min(radius, largest_radius(here, options)))
+
+
+def finite_cost(problem: Problem, x0: Point) -> float:
+    """The cost at a start, which must be finite."""
+    cost = problem.cost(x0)
+    if not math.isfinite(cost):
+        raise ValueError(f"cost is {cost} at x0. Start where the cost is finite.")
+    return cost
+
+
+def resumed(last: Iterate, radius: float) -> Start:
+    """The start of a solve of a slightly changed cost, where the last one has ended."""
+    problem, x = last.problem, last.point
+    scale = last.scale._replace(model_error=None)
+    return Start(Iterate.at(problem, last.rng, x, problem.cost(x), scale, last.distrust), radius)
 
 
 def largest_radius(here: Iterate, options: Options) -> float:

@@ -17,20 +17,26 @@ _FADED = 1e-8
 that of a plateau."""
 
 
-def assemble(here: Iterate) -> Array:
-    """The scaled Hessian, from one product for each variable."""
+def assemble(here: Iterate, *, is_rough: bool = False) -> Array:
+    """The scaled Hessian, from one product for each variable. A rough one only serves a step."""
     model, coordinates = here.model, Coordinates(here.point)
-    columns = []
+    matrix, x = np.zeros((coordinates.size,) * 2), coordinates.flat(here.scaled_point)
     # Differences of an inexact gradient need long steps, which only a central one affords.
-    sides = (1, -1) if here.problem.derivatives.gradient_error else (1,)
-    for unit, entry in zip(np.eye(model.dim), coordinates.flat(here.scaled_point), strict=True):
-        product = here.hessian_for(extent=abs(entry))
+    sides = (1, -1) if here.problem.derivatives.gradient_error and not is_rough else (1,)
+    for i in np.flatnonzero(_is_free(here)):
+        product, unit = here.hessian_for(extent=abs(x[i])), np.eye(x.size)[i]
         each = [s * coordinates.flat(product(coordinates.vector(s * unit))) for s in sides]
-        columns.append(np.mean(each, axis=0))
-    matrix = np.array(columns).T
+        matrix[:, i] = sum(each) / len(sides)
     if not np.isfinite(matrix).all():
         raise Halt(Status.NONFINITE_HESSIAN)
     return (matrix + matrix.T) / 2 if model.hessian_error else matrix
+
+
+def _is_free(here: Iterate) -> Array:
+    coordinates = Coordinates(here.point)
+    return (
+        coordinates.flat(here.model.reproject(coordinates.vector(np.ones(coordinates.size)))) != 0
+    )
 
 
 def jacobi_factors(here: Iterate, matrix: Array) -> Array:
@@ -44,15 +50,19 @@ def jacobi_factors(here: Iterate, matrix: Array) -> Array:
             weights = np.where((weights > 0) & (weights < np.inf), weights, fallback)
     change = np.where(weights > 0, weights, 1.0) ** -0.5
     if here.model.hessian_error:  # a row of zeros may only mean that the step was too short
-        for i in np.flatnonzero(weights == 0):
+        for i in np.flatnonzero((weights == 0) & _is_free(here)):
             unit = coordinates.vector(np.eye(x.size)[i])
             change[i] = scanned_length(here, unit)[0] / here.scale.length
     return change
 
 
-def remembering(change: Array, is_final: bool) -> Array:
+def remembering(here: Iterate, change: Array, is_final: bool) -> Array:
     """A change of D, held back where a weight would fall too fast."""
-    return np.minimum(change, (_FADED if is_final else _MEMORY) ** -0.5)
+    limited, box = np.minimum(change, (_FADED if is_final else _MEMORY) ** -0.5), here.problem.box
+    if box is None:
+        return limited
+    # An entry that is leaving its bound may never have been measured.
+    return np.where(Coordinates(here.point).flat(box.touching(here.point)), change, limited)
 
 
 def has_negative_curvature(matrix: Array, change: Array) -> bool:

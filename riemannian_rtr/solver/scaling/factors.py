@@ -29,7 +29,8 @@ _SWEEPS = 10
 
 def following_the_preconditioner(here: Iterate) -> Iterate:
     """The iterate with D = P^(−1/2), if P is diagonal and says that the units differ widely."""
-    model, layout = here.model, here.problem.layout
+    layout, factors = here.problem.layout, here.scale.factors
+    model = here.whole if factors is None else here.whole.in_variables(factors)
     if model.preconditioner is None or layout is False:
         return here
     u, v = model.random_direction(here.rng), model.random_direction(here.rng)
@@ -62,7 +63,7 @@ def renewed(here: Iterate, *, is_final: bool) -> Iterate | None:
     if here.is_measured and not (is_final and scale.is_provisional):
         return None
     is_overdue = here.problem.hessian_products > scale.measured_at + PERIOD
-    if is_final or is_overdue or (scale.equilibrated and here.model.dim <= FEW):
+    if is_final or is_overdue or (scale.equilibrated and here.problem.dim <= FEW):
         return _measured(here, compare_rows=True, is_final=is_final)
     quotient = scale.rayleigh_quotient
     has_drifted = _is_soft(here, quotient) or 0 < _IMBALANCE * scale.curvature < quotient < math.inf
@@ -89,7 +90,7 @@ def _is_soft(here: Iterate, curvature: float) -> bool:
 def _measured(here: Iterate, *, compare_rows: bool, is_final: bool = False) -> Iterate:
     """Measure h. Equilibrate a stiff problem, or, given `compare_rows`, one whose rows differ."""
     scale = here.scale
-    if scale.equilibrated and here.model.dim <= FEW:
+    if scale.equilibrated and here.problem.dim <= FEW:
         return _equilibrated(here, is_final)
     here = _within_range(_sampled(here.with_scale(is_provisional=False)))
     is_stiff = _is_soft(here, here.scale.rayleigh_quotient)
@@ -138,7 +139,7 @@ def _by_assembly(here: Iterate, is_final: bool) -> Iterate:
     """Jacobi's scaling, from the dense Hessian."""
     matrix = dense.assemble(here) if here.assembled is None else here.assembled.matrix
     wanted = dense.jacobi_factors(here, matrix)
-    change = dense.remembering(wanted, is_final) if here.scale.equilibrated else wanted
+    change = dense.remembering(here, wanted, is_final) if here.scale.equilibrated else wanted
     lags = bool((wanted > 2 * change).any())
     scaled = _rescaled(here, Coordinates(here.point).vector(change)).with_scale(
         is_plateau=lags and is_final and dense.has_negative_curvature(matrix, wanted),

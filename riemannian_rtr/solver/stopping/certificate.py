@@ -31,6 +31,8 @@ class Curvature(NamedTuple):
     iterations: int
     has_fainter: bool = False
     """Whether H, although it passed, is known to have an eigenvalue below −`faint`."""
+    is_partial: bool = False
+    """Whether the pass leaves out entries on their bounds, along which a search found nothing."""
 
 
 class _Sturm:

@@ -28,6 +28,8 @@ class Progress(NamedTuple):
     """The size of the cost around the start."""
     point_size: float
     """The size of the start, or of the first steps if that is more."""
+    earlier_gain: float = 0.0
+    """The decrease before this solve, in the same run."""
     milestone: tuple[float, float] = (math.inf, math.inf)
     """The cost and the scaled gradient norm when each last made progress."""
     last: Trial = Trial()
@@ -46,16 +48,16 @@ class Progress(NamedTuple):
     """Whether a solve from within the tolerance has found no way down."""
 
     @classmethod
-    def starting_at(cls, here: Iterate) -> Self:
-        """The record before the first iteration."""
+    def starting_at(cls, here: Iterate, cost_at_x0: float) -> Self:
+        """The record before the first iteration of a solve."""
         scale, length = here.scale, here.scale.length
         size = abs(here.cost) + length * (here.model.gradient_norm + length * scale.curvature)
         point_size = max(here.problem.size(here.point), length * scale.largest)
-        return cls(here.cost, size or 1.0, point_size)
+        return cls(here.cost, size or 1.0, point_size, max(0.0, cost_at_x0 - here.cost))
 
     def restarted(self) -> Self:
         """The record after a remedy, which deserves new patience."""
-        return type(self)(self.first_cost, self.cost_size, self.point_size)
+        return type(self)(self.first_cost, self.cost_size, self.point_size, self.earlier_gain)
 
     def after(self, trial: Trial, here: Iterate, was_stationary: bool) -> Self:
         """The record after one more iteration, which has ended at `here`."""
@@ -75,7 +77,9 @@ class Progress(NamedTuple):
                 milestone=milestone, idle=0, failed_escapes=0, obstacle=trial.obstacle
             )
         if trial.stop is InnerStop.SADDLE_ESCAPE:
-            has_failed = trial.accepted or not is_visible
+            # At the origin and a cost of zero, any step would be visible.
+            is_spent = not is_visible or trial.norm <= here.problem.eps * here.reach
+            has_failed = trial.accepted or is_spent
             return record._replace(idle=0, failed_escapes=self.failed_escapes + has_failed)
         if here.slope < (1 - _PROGRESS) * slope:
             return record._replace(milestone=(cost, here.slope), idle=0)
@@ -95,7 +99,8 @@ class Progress(NamedTuple):
 
     def gain(self, here: Iterate) -> float:
         """The decrease so far, or the least that would show in the cost."""
-        return max(self.first_cost - here.cost, here.problem.eps * abs(here.cost))
+        decrease = self.earlier_gain + (self.first_cost - here.cost)
+        return max(decrease, here.problem.eps * abs(here.cost))
 
     def is_unbounded(self, here: Iterate) -> bool:
         """Whether the cost keeps falling, far beyond the scale of the start."""

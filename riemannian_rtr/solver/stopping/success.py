@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
 
 from ..budget import Stop
 from ..iterate import Iterate
@@ -12,14 +11,15 @@ from ..probes import CLEAR, MISFIT
 from ..result import Certificate
 from ..scaling.factors import equilibrated_if_soft
 from ..scaling.length import misfit
-from ..status import PLATEAU, SUCCESSES, Status
+from ..status import OPEN_CORNER, PLATEAU, SUCCESSES, Status
 from ..subproblem.policy import default_shift, newton_subproblem
-from ..subproblem.steps import escape_step
 from ..subproblem.tcg import InnerStop
 from . import checks, tolerances
 from .actions import Action, Follow, Replace
 from .boundary import euclidean_escape
-from .certificate import Curvature, OutOfIterations, least_curvature
+from .certificate import Curvature, OutOfIterations
+from .curvature import CurvatureTest, escape
+from .held import unless_a_bound_gives_way
 from .progress import Progress
 
 _UNSEEN = 1e-2
@@ -33,8 +33,22 @@ def examine(
     here: Iterate, progress: Progress, options: Options, probability: Callable[[], float]
 ) -> Action:
     """Stop with success, or say what stands in its way. `here` must be measured."""
-    if escape := euclidean_escape(here, progress):
-        return escape
+    if here.model.dim:
+        action = _examine_the_free_entries(here, progress, options, probability)
+    elif options.certify:
+        action = certified(here, options, tolerances.CURVATURE * here.scale.smallest**2)
+    else:
+        action = Stop(Status.GRADIENT_TOLERANCE)
+    if isinstance(action, Stop) and action.status is Status.CERTIFIED and here.held is not None:
+        return unless_a_bound_gives_way(action, here, progress, options, probability)
+    return action
+
+
+def _examine_the_free_entries(
+    here: Iterate, progress: Progress, options: Options, probability: Callable[[], float]
+) -> Action:
+    if way := euclidean_escape(here, progress):
+        return way
     if here.scale.is_plateau and abs(here.cost) > tolerances.negligible_gain(here, progress):
         return Stop(Status.UNCERTIFIED, PLATEAU)
     sample, distance = here.sample(), here.problem.eps**0.2 * here.scale.length
@@ -94,13 +108,12 @@ def _test_the_model(
     if options.curvature_tolerance is None and not progress.failed_escapes:
         faint = tolerances.faint_curvature(here, tolerance, asymmetry)
     try:
-        least = least_curvature(model, tolerance, probability(), limit, other, faint)
-        if least.has_fainter:
-            least = least_curvature(model, faint, probability(), limit, here.sample())
+        test = CurvatureTest(here, tolerance, faint, probability, limit)
+        least = test.verdict(tolerances.negligible_gain(here, progress), other)
     except OutOfIterations:
         return Stop(Status.UNCERTIFIED)
     if not least.is_certified:
-        return _escape(here, least, progress.rounding(here))
+        return escape(here, least, progress.rounding(here))
     # CG is slow if curvatures are spread down to ε, and not if they merely include a null space.
     was_slow = least.iterations >= min(model.dim, math.sqrt(here.scale.curvature / tolerance))
     if rescaled := equilibrated_if_soft(here, least.rayleigh_quotient, was_slow):
@@ -108,7 +121,7 @@ def _test_the_model(
     return (
         _faint_escape(here, progress, options, least)
         or _newton_step(here, progress, options, least)
-        or certified(here, options, tolerance)
+        or certified(here, options, tolerance).with_remark(OPEN_CORNER * least.is_partial)
     )
 
 
@@ -133,14 +146,6 @@ def _hessian_is_wrong(here: Iterate, options: Options, sample: Sample) -> bool:
     return checks.hessian_is_contradicted(here, sample, allowed)
 
 
-def _escape(here: Iterate, least: Curvature, gain: float) -> Follow:
-    """Follow negative curvature, at first far enough to gain clearly more than `gain`."""
-    shortest = here.problem.eps**0.25 * here.reach * here.scale.radius_per_length
-    radius = max(shortest, math.sqrt(2 * CLEAR * gain / -least.curvature))
-    steps = partial(escape_step, here.model, least.direction, least.curvature)
-    return Follow(steps, radius, is_escape=True)
-
-
 def _faint_escape(
     here: Iterate, progress: Progress, options: Options, least: Curvature
 ) -> Follow | None:
@@ -150,9 +155,11 @@ def _faint_escape(
     # Beside minimizers that are not isolated, such a step gains what a Newton step would.
     curvature = min(here.scale.rayleigh_quotient, here.scale.curvature)
     newton = here.model.gradient_norm**2 / curvature if curvature else 0.0
-    escape = _escape(here, least, max(tolerances.negligible_gain(here, progress), newton))
-    step = escape.steps(escape.radius)
-    return escape if -here.cost_change(step.vector, 1.0) >= step.predicted / 4 else None
+    gain = max(tolerances.negligible_gain(here, progress), newton)
+    way = escape(here, least, gain)
+    step = way.steps(way.radius)
+    is_cut_short = step.predicted <= gain  # by a bound
+    return None if is_cut_short or -here.cost_change(step.vector, 1.0) < step.predicted / 4 else way
 
 
 def _newton_step(

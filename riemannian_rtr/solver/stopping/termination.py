@@ -17,7 +17,7 @@ from . import diagnosis, tolerances
 from .actions import Action, Follow, Replace
 from .boundary import euclidean_escape
 from .progress import Progress
-from .success import certified, examine
+from .success import examine
 
 _BOUNDARY_PERIOD = 8
 """Iterations between two looks for a Euclidean step, on a manifold that may need one."""
@@ -32,8 +32,8 @@ def decide(
 
     `is_stationary` says whether the gradient is within its tolerance.
     """
-    if here.model.dim == 0:
-        return _nothing_to_solve(here, options)
+    if is_stationary and tolerances.inexact_target(here, options) is not None:
+        return Stop(Status.GRADIENT_TOLERANCE)
     action = _termination_test(here, progress, is_stationary, options, budget)
     if isinstance(action, Stop | Replace):
         return action
@@ -43,16 +43,12 @@ def decide(
     return action or _failure(here, progress, options, budget)
 
 
-def _nothing_to_solve(here: Iterate, options: Options) -> Stop:
-    if options.certify:
-        return certified(here, options, tolerances.CURVATURE)
-    return Stop(Status.GRADIENT_TOLERANCE)
-
-
 def _termination_test(
     here: Iterate, progress: Progress, is_stationary: bool, options: Options, budget: Budget
 ) -> Action | None:
     """Success, or what it calls for: a new scale, or a way down. None if it is not in sight."""
+    if here.model.dim == 0:
+        return examine(here, progress, options, budget.spend_probability)
     is_candidate = is_stationary and _may_end(progress, options, len(budget.history))
     is_stuck = progress.has_stalled or _is_at_rounding(here, progress, options)
     if rescaled := _renewed_scale(here, options, is_final=is_candidate or is_stuck):
@@ -65,8 +61,6 @@ def _termination_test(
 def _may_end(progress: Progress, options: Options, iterations: int) -> bool:
     """Whether a small gradient may end the run now."""
     last = progress.last
-    if options.inexact:
-        return True
     if options.certify:
         # A point is tested once. A step of CG follows an escape, and removes negative curvature
         # that was only the trace of a small gradient.
@@ -89,14 +83,10 @@ def _is_at_rounding(here: Iterate, progress: Progress, options: Options) -> bool
 
 def _renewed_scale(here: Iterate, options: Options, is_final: bool) -> Iterate | None:
     """The iterate with a new scale, if one is due. No run ends on one measured elsewhere."""
-    if options.is_papers_method or (is_final and options.inexact):
-        return None
-    return renewed(here, is_final=is_final)
+    return None if options.is_papers_method else renewed(here, is_final=is_final)
 
 
 def _final_tests(here: Iterate, progress: Progress, options: Options, budget: Budget) -> Action:
-    if options.inexact:
-        return Stop(Status.GRADIENT_TOLERANCE)
     if not options.is_papers_method:
         return examine(here, progress, options, budget.spend_probability)
     # A step that did as predicted vouches for the gradient.

@@ -48,8 +48,15 @@ def absolute_gradient(problem: Problem, options: Options) -> float | None:
     return given
 
 
+def inexact_target(here: Iterate, options: Options) -> float | None:
+    """The scaled gradient norm that alone ends the solve here; None if the usual tests apply."""
+    return options.inexact(here) if options.inexact else None
+
+
 def gradient_tolerance(here: Iterate, progress: Progress, options: Options) -> tuple[float, bool]:
     """The scaled gradient norm at which the run may end, and whether it has been reached."""
+    if (target := inexact_target(here, options)) is not None:
+        return target, here.slope <= target
     absolute = absolute_gradient(here.problem, options)
     if absolute is not None:
         own = here.unscaled.gradient_norm
@@ -72,6 +79,7 @@ def negligible_gain(here: Iterate, progress: Progress, least_curvature: float = 
     scale, size = here.scale, abs(here.cost)
     # Towards a flat minimum each digit costs iterations, which only few variables can afford.
     is_dear = progress.last.misfit > MISFIT and not (here.problem.is_small and here.slope)
+    is_dear |= progress.earlier_gain > 0  # and no few can, in the narrow valley of a penalty
     has_vanished = size <= (_VANISHED_SLOWLY if is_dear else _VANISHED) * progress.gain(here)
     step = _STEP * min(scale.length, here.problem.typical_distance / scale.largest)
     slight = 0.0 if scale.equilibrated else least_curvature * step * step / 2

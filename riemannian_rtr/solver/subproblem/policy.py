@@ -4,11 +4,12 @@ import math
 from dataclasses import replace
 
 from ..iterate import Iterate
-from ..model import Sample
+from ..model import LocalModel, Sample
 from ..options import Options
 from ..probes import CLEAR
 from ..scale import PERIOD
-from .steps import Method, Subproblem
+from .projection import Projection
+from .steps import Method, Steps, Subproblem
 from .tcg import InnerLimits
 
 _NOISE = 1e-6
@@ -21,7 +22,7 @@ _USUAL_CURVATURES = (1e-2, 1e4)
 """The range of h for which the paper's constants, which are absolute, work as they stand."""
 
 
-def subproblem_at(here: Iterate, options: Options, tolerance: float) -> Subproblem:
+def subproblem_at(here: Iterate, options: Options, tolerance: float) -> Steps:
     """The subproblem for the next step. `tolerance` is the scaled gradient norm to be reached."""
     target = _fixed_target(here, options, tolerance)
     noise = _noise(here, options, tolerance)
@@ -40,14 +41,21 @@ def subproblem_at(here: Iterate, options: Options, tolerance: float) -> Subprobl
     if _slope(here) < model.gradient_norm:
         # A variable that is stuck in its last bits would promise a gain that no step can have.
         model = replace(model, gradient=here.gradient_beyond_rounding(), gradient_norm=here.slope)
-    return Subproblem(model, method, draw)
+    return _within_bounds(here, model, Subproblem(model, method, draw), Method(limits, shift))
 
 
-def newton_subproblem(here: Iterate, options: Options, residual: float, shift: float) -> Subproblem:
+def newton_subproblem(here: Iterate, options: Options, residual: float, shift: float) -> Steps:
     """The subproblem solved classically to a given residual, for a test of convergence."""
     most = max(options.max_inner_iterations, options.max_certificate_iterations)
-    limits = InnerLimits(residual, CLEAR * here.problem.eps, 1, most)
-    return Subproblem(here.model, Method(limits, shift), here.sample)
+    method = Method(InnerLimits(residual, CLEAR * here.problem.eps, 1, most), shift)
+    return _within_bounds(here, here.model, Subproblem(here.model, method), method)
+
+
+def _within_bounds(here: Iterate, model: LocalModel, steps: Steps, method: Method) -> Steps:
+    room = here.room
+    return (
+        steps if room is None else Projection(model, room, method._replace(recycle=False)).of(steps)
+    )
 
 
 def default_shift(here: Iterate) -> float:

@@ -41,11 +41,20 @@ class Step(NamedTuple):
     """‖Hξ‖/‖ξ‖, or 0 without noise."""
     trial: tuple[Point, float] | None = None
     """The point and its cost, for a step that is not to be retracted."""
+    lands: bool = False
+    """Whether it takes an entry onto a bound."""
 
     @property
     def predicted(self) -> float:
         """m(0) − m(u), the decrease of the cost that the model expects."""
         return self.decrease - self.theta
+
+    def shortened(self, model: LocalModel, t: float) -> "Step":
+        """The step times t."""
+        slope = model.inner(model.gradient, self.vector)
+        decrease = t * (t * (self.predicted + slope) - slope)
+        vector = model.vectors.scaled(t, self.vector)
+        return Step(vector, t * self.norm, decrease, 0.0, self.stop, self.inner_iterations)
 
 
 class Trial(NamedTuple):
@@ -113,7 +122,10 @@ class Method(NamedTuple):
 class Subproblem:
     """The trust-region subproblem at one point, as `Steps`. It keeps CG's path for recycling."""
 
-    def __init__(self, model: LocalModel, method: Method, draw: Callable[[], Sample]) -> None:
+    def __init__(
+        self, model: LocalModel, method: Method, draw: Callable[[], Sample] | None = None
+    ) -> None:
+        """`draw` gives the direction of the noise."""
         self._model, self._method, self._draw = model, method, draw
         self._last: Step | None = None
         self._crossings = Crossings(0.0, math.inf)
@@ -149,7 +161,7 @@ class Subproblem:
 
     def _start(self, radius: float) -> Start:
         model, method = self._model, self._method
-        if not method.noise:
+        if not method.noise or self._draw is None:
             downhill = model.vectors.scaled(-1.0, model.gradient)
             return Start(start_at_zero(model, method.shift, downhill))
         return start_at_noise(model, method.shift, min(method.noise, radius / 100), *self._draw())

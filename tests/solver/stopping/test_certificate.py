@@ -97,7 +97,7 @@ def test_the_tests_of_one_run_share_the_failure_probability(monkeypatch):
         spent.append(probability)
         return least_curvature(model, tolerance, probability, *rest)
 
-    monkeypatch.setattr("riemannian_rtr.solver.stopping.success.least_curvature", recording)
+    monkeypatch.setattr("riemannian_rtr.solver.stopping.curvature.least_curvature", recording)
     rtr.minimize(lambda x: anp.cos(x[0]), Euclidean(1), 0, failure_probability=0.2, seed=0)
     assert spent == [0.1, 0.05]
 

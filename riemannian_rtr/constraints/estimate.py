@@ -1,0 +1,52 @@
+"""A point of a constrained run with its multipliers, and which of two is the better."""
+
+from typing import NamedTuple, Self
+
+from ..arrays.types import Array
+from ..solver.budget import Position
+from .lagrangian import Lagrangian, Values
+from .sizes import Sizes
+
+_NEARLY_FEASIBLE = 1e-4
+"""A violation in the constraint's own unit, or relative to its size if that is below 1."""
+
+
+class Estimate(NamedTuple):
+    """An estimate of the solution."""
+
+    position: Position
+    values: Values
+    multipliers: Array
+    violations: Array
+    errors: Array
+    """The violations, and the distance from its limit of each constraint that has a multiplier."""
+
+    @classmethod
+    def at(cls, position: Position, lagrangian: Lagrangian) -> Self:
+        """That of a position, under the Lagrangian's present penalty."""
+        values, penalty = lagrangian.values(position.point), lagrangian.penalty
+        y, errors = penalty.slope(values.constraints), penalty.errors(values.constraints)
+        return cls(position, values, y, lagrangian.violations(values), errors)
+
+    def or_better(self, other: Self, sizes: Sizes) -> Self:
+        """The more feasible of two. If both nearly are, the lower, with a charge for violations."""
+
+        def rank(estimate: Estimate) -> tuple[float, float]:
+            charge = 2 * abs(self.multipliers) @ estimate.violations
+            return estimate.violation(sizes), estimate.values.cost + charge
+
+        return min(self, other, key=rank)
+
+    def is_nearly_feasible(self, sizes: Sizes) -> bool:
+        """Whether the cost means more here than the violations do."""
+        return self.violation(sizes) <= _NEARLY_FEASIBLE
+
+    def is_far_less_feasible_than(self, other: Self, sizes: Sizes) -> bool:
+        """Whether its violations are twice the other's, and not negligible."""
+        is_farther = sizes.distance(self.violations) > 2 * sizes.distance(other.violations)
+        return is_farther and not self.is_nearly_feasible(sizes)
+
+    def violation(self, sizes: Sizes) -> float:
+        """The largest, where all that are nearly feasible count alike."""
+        relative = self.violations / sizes.constraints.clip(max=1)
+        return float(relative.max(initial=_NEARLY_FEASIBLE))

@@ -1,0 +1,260 @@
+"""The method of multipliers: calls of the solver, with new multipliers and penalties between.
+
+It follows Birgin and Martínez, "Practical Augmented Lagrangian Methods for Constrained
+Optimization".
+"""
+
+import math
+from functools import partial
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from ..solver.blocks import divide, multiply
+from ..solver.budget import Stop
+from ..solver.iterate import Iterate
+from ..solver.options import Options
+from ..solver.outer.loop import Outcome
+from ..solver.probes import CANCELLATION, CLEAR
+from ..solver.status import SUCCESSES, Halt, Status
+from ..solver.stopping.tolerances import GRADIENT
+from .estimate import Estimate
+from .newton import Newton
+from .penalty import Penalty
+from .sizes import ConstrainedProblem
+
+_FIRST_PENALTY = 10.0
+"""Times the cost's curvature. More makes walls that slow the solver; less lets it stray."""
+_LARGEST_PENALTY = 1e16
+_PROGRESS = 0.25
+"""An outer iteration that leaves more than this share of the error raises the penalty."""
+_INEXACTNESS = 0.3
+"""δ in Rockafellar's rule for the end of a subproblem: ‖∇Φ‖² ≤ δ²·curvature·Σρᵢeᵢ²."""
+_TURN = 50
+"""Iterations after which Newton's method, or a subproblem that is not feasible, hands over."""
+_PATIENCE = 3
+"""Outer iterations that may fail, or fail to halve the error, before that is believed."""
+_LIMITS = (Status.MAX_ITERATIONS, Status.MAX_TIME, Status.CALLBACK)
+
+
+class _OuterState(NamedTuple):
+    """What one outer iteration hands to the next."""
+
+    start: Estimate
+    last: Outcome | None = None
+    """That of the last subproblem, if its scale still serves."""
+    error: float = math.inf
+    stalls: int = 0
+    """Outer iterations in a row that have not halved the error."""
+    failures: int = 0
+    """Subproblems in a row that have failed."""
+    blocked_escapes: int = 0
+    """Subproblems whose way down may have led across a limit that was only touched."""
+
+
+class MethodOfMultipliers:
+    """One run of the method. It knows the `last` point and the `best` one at every moment."""
+
+    def __init__(self, constrained: ConstrainedProblem, options: Options) -> None:
+        self._constrained, self._options, self._lagrangian = (
+            constrained,
+            options,
+            constrained.lagrangian,
+        )
+        self._problem, self._budget = constrained.solves.problem, constrained.solves.budget
+        self._sizes, self._parameter = constrained.sizes_at(constrained.start), _FIRST_PENALTY
+        self._newton_is_due = (
+            0.0 if constrained.is_dense and options.max_radius == math.inf else math.inf
+        )
+        self._budget.stand_at(constrained.iterate(constrained.start, self._sizes.scale))
+        self._budget.begin()
+        self.last = self.best = Estimate.at(self._budget.position, self._lagrangian)
+        self._untried = [self.last]
+
+    def observe(self) -> Estimate:
+        """Take note of where the run stands."""
+        self.last = Estimate.at(self._budget.position, self._lagrangian)
+        self.best = self.last.or_better(self.best, self._sizes)
+        return self.last
+
+    def run(self) -> Outcome:
+        """Iterate until there is a reason to stop."""
+        state, count = _OuterState(self.best), 0
+        # `max_iterations` would not end outer iterations that take no step.
+        while (count := count + 1) < 2 * _TURN + len(self._budget.history):
+            if len(self._budget.history) >= self._newton_is_due and not state.failures:
+                state = self._after_newton(state)
+            outcome = self._subproblem(state)
+            verdict = self._verdict(state, outcome, self.observe())
+            if isinstance(verdict, Stop):
+                return outcome._replace(stop=verdict)
+            state = verdict
+        raise Halt(Status.PRECISION_LIMIT)
+
+    def _subproblem(self, state: _OuterState) -> Outcome:
+        """Minimize the augmented Lagrangian. Only at a feasible point is that done in full."""
+        sizes, start, history = self._sizes, state.start, self._budget.history
+        weights = sizes.weights(self._parameter)
+        margins = sizes.tolerances * (state.blocked_escapes > 1)
+        lower, upper = self._lagrangian.limits
+        penalty = Penalty(lower, upper, start.multipliers, weights, margins)
+        self._lagrangian.use(penalty, start.values)
+        self._budget.note(**start.position._asdict())
+        handover = len(history) + _TURN
+
+        def abandon() -> bool:
+            is_long = len(history) >= handover and not sizes.tolerate(self.last.errors)
+            return is_long or self._has_strayed(start, self.last)
+
+        # A stall may be a saddle point of the violation, which only the full tests would leave.
+        target = None if state.stalls >= 2 else partial(self._target, penalty)
+        options = self._options.replaced(inexact=target, backtracks=penalty.has_kinks)
+        return self._constrained.solves.solve(options, abandon, state.last)
+
+    def _target(self, penalty: Penalty, here: Iterate) -> float | None:
+        """The scaled gradient norm at which new multipliers are due; None at a feasible point."""
+        e = penalty.errors(self._lagrangian.values(here.point).constraints)
+        if self._sizes.tolerate(e):
+            return None
+        allowed = _INEXACTNESS * math.sqrt(self._sizes.cost * (e @ (penalty.weights * e)))
+        slope = self._slope(here)
+        return allowed * here.model.gradient_norm / slope if slope else 0.0
+
+    def _verdict(self, state: _OuterState, outcome: Outcome, end: Estimate) -> Stop | _OuterState:
+        """After a subproblem: the reason to stop, or how to go on."""
+        stop, status = outcome.stop, outcome.stop.status
+        if status in _LIMITS:
+            return stop
+        if status is Status.UNBOUNDED:
+            is_real = self._constrained.sizes_at(end.values.x).tolerate(end.violations)
+            return stop if is_real else self._retreat()
+        if self._has_strayed(state.start, end):
+            return self._retreat()
+        earlier, is_feasible = self._sizes, self._sizes.tolerate(end.errors)
+        self._resize(end)
+        if status is Status.INFEASIBLE:  # it was abandoned for its length alone
+            # Multipliers that have grown under wrong sizes shrink with the weights.
+            shrinking = (self._sizes.weights(1.0) / earlier.weights(1.0)).clip(max=1)
+            start = end._replace(multipliers=shrinking * state.start.multipliers)
+            return state._replace(start=start, last=outcome)
+        if is_feasible and self._sizes.tolerate(end.errors):
+            return self._at_a_feasible_point(state, outcome, end)
+        return self._towards_feasibility(state, outcome, end)
+
+    def _at_a_feasible_point(
+        self, state: _OuterState, outcome: Outcome, end: Estimate
+    ) -> Stop | _OuterState:
+        """Success, unless the subproblem has failed; a lower penalty may then do better."""
+        stop = outcome.stop
+        if stop.status in SUCCESSES:
+            # The solver allows for rounding error, which a large penalty can make anything.
+            allowed = math.sqrt(GRADIENT * self._problem.dim) * self._sizes.cost
+            is_given = self._options.gradient_tolerance is not None
+            if is_given or self._slope(outcome.iterate) <= allowed:
+                return stop
+            stop = Stop(Status.PRECISION_LIMIT)
+        if _gives_up(stop.status, state.failures + 1, _PATIENCE):
+            return stop
+        self._parameter = max(_FIRST_PENALTY, self._parameter / CLEAR)
+        blocked = state.blocked_escapes + (stop.status is Status.UNCERTIFIED)
+        start = self._pushed_inside(end) if blocked == 1 else end
+        return _OuterState(start, failures=state.failures + 1, blocked_escapes=blocked)
+
+    def _pushed_inside(self, end: Estimate) -> Estimate:
+        """With small multipliers on the limits that it only touches, to move it off them."""
+        sizes, c, (lower, upper) = self._sizes, end.values.constraints, self._lagrangian.limits
+        side = 1.0 * (upper - c <= sizes.tolerances) - (c - lower <= sizes.tolerances)
+        y = np.where(end.multipliers, end.multipliers, side * sizes.multipliers / CLEAR)
+        return end._replace(multipliers=y)
+
+    def _towards_feasibility(
+        self, state: _OuterState, outcome: Outcome, end: Estimate
+    ) -> Stop | _OuterState:
+        """New multipliers, and a higher penalty if the error has fallen too little."""
+        has_failed = outcome.stop.status not in SUCCESSES
+        error, before = self._sizes.distance(end.errors), state.error
+        stalls = state.stalls + 1 if error > before / 2 else 0
+        failures = state.failures + 1 if has_failed else 0
+        if stalls >= _PATIENCE and (verdict := self._after_a_stall(end)):
+            return verdict
+        if _gives_up(outcome.stop.status, failures, 2 * _PATIENCE):
+            return outcome.stop
+        if error > _PROGRESS * before:
+            self._raise_the_penalty(CLEAR if stalls < _PATIENCE else CLEAR * CLEAR)
+        last = None if has_failed else outcome
+        return _OuterState(end, last, error, stalls, failures, state.blocked_escapes)
+
+    def _after_a_stall(self, end: Estimate) -> Stop | _OuterState | None:
+        """Why the violation does not fall; None if a higher penalty may yet lower it."""
+        if end.is_far_less_feasible_than(self.best, self._sizes):
+            return self._retreat()
+        if (abs(end.errors) <= CLEAR * self._sizes.rounding).all():
+            return Stop(Status.PRECISION_LIMIT)
+        if self._parameter < _LARGEST_PENALTY:
+            return None
+        if not self._untried:
+            return Stop(Status.INFEASIBLE)
+        # The cost may have lured the run into a trap, which a high penalty from the start avoids.
+        self._resize(start := self._untried.pop())
+        self._parameter = _LARGEST_PENALTY**0.25
+        return _OuterState(start)
+
+    def _has_strayed(self, start: Estimate, end: Estimate) -> bool:
+        """Whether the violation has grown by a typical step, and by more than rounding error."""
+        sizes, problem = self._sizes, self._problem
+        size = problem.size(divide(end.values.x, sizes.scale.factors))
+        rounding = CANCELLATION * problem.eps * size
+        allowed = 2 * sizes.distance(start.violations) + math.sqrt(problem.dim) + rounding
+        return sizes.distance(end.violations) > allowed
+
+    def _retreat(self) -> _OuterState:
+        """Go back to the best point, with a higher penalty and no multipliers."""
+        self._resize(self.best)
+        self._raise_the_penalty(CLEAR)
+        return _OuterState(self.best._replace(multipliers=0 * self.best.multipliers))
+
+    def _raise_the_penalty(self, factor: float) -> None:
+        self._parameter = min(factor * self._parameter, _LARGEST_PENALTY)
+
+    def _after_newton(self, state: _OuterState) -> _OuterState:
+        """The state where Newton's method ends, if that is a solution or the best point."""
+        budget, newton = self._budget, Newton(self._constrained, self._sizes)
+        began, found = len(budget.history), None
+        steps = newton.steps(state.start.values.x, state.start.multipliers)
+        for step in islice(steps, int(min(_TURN, self._options.max_iterations - began))):
+            budget.stand_at(step.iterate)
+            budget.record(step.rho, True, step.norm, "Newton", 0)
+            is_best = self.last is self.best and self.last.is_nearly_feasible(self._sizes)
+            if step.has_converged or is_best:
+                found = self.last, step
+        # The next attempt waits until the subproblems have had as many iterations.
+        self._newton_is_due = 2 * len(budget.history) - began
+        if found is None:
+            return state
+        start, step = found
+        self._resize(start)
+        self._parameter = newton.convexifying(step, self._sizes, self._parameter)
+        return state._replace(start=start, last=None)
+
+    def _resize(self, estimate: Estimate) -> None:
+        """Measure the sizes anew, if the point has moved by a tenth of its size."""
+        x, earlier, points = estimate.values.x, self._sizes, self._problem.points
+        change = points.axpy(-1.0, earlier.point, points.copy(x))
+        moved, size = (points.norm(divide(v, earlier.scale.factors)) for v in (change, x))
+        if moved > size / CLEAR:
+            self._sizes = self._constrained.sizes_at(x, earlier)
+            # A parameter that has only made up for wrong sizes must not outlive them.
+            ratios = self._sizes.weights(1.0) / earlier.weights(1.0)
+            growth = float(np.median(ratios)) if ratios.size else 1.0
+            self._parameter = max(_FIRST_PENALTY, self._parameter / max(1.0, growth))
+
+    def _slope(self, here: Iterate) -> float:
+        """The change of the augmented Lagrangian over a typical step, to first order."""
+        model = here.unscaled
+        return model.norm(multiply(self._sizes.scale.factors, model.gradient))
+
+
+def _gives_up(status: Status, failures: int, patience: int) -> bool:
+    """Whether so many failures in a row end the run. No other penalty mends a wrong gradient."""
+    return failures >= (2 if status is Status.WRONG_GRADIENT else patience)

@@ -1,0 +1,177 @@
+"""How much the cost and each constraint vary over a typical step.
+
+These sizes take the units out of the penalty and of the tolerance on violations.
+"""
+
+import math
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import library_of
+from ..arrays.trees import leaves, map_leaves
+from ..arrays.types import Array, Point
+from ..modeling.solves import Solves
+from ..solver.blocks import Blockwise, apply, multiply
+from ..solver.iterate import Iterate
+from ..solver.outer.fallback import despite_the_hessian
+from ..solver.probes import CLEAR, off_the_path
+from ..solver.problem import FEW
+from ..solver.scale import Scale
+from ..solver.scaling.factors import renewed
+from ..solver.status import Halt, Status
+from .blocks import Block, Entries, on_host
+from .lagrangian import Lagrangian
+from .penalty import Linear
+
+_FEASIBILITY = 1e-8
+_FADING = 1e-4
+"""Where the point or the cost's variation vanishes, its size stays at this share of the first."""
+_PROBES = 8
+"""So many random steps estimate the norms of many gradients to a small factor."""
+
+
+class Sizes(NamedTuple):
+    """The sizes at one point."""
+
+    point: Point
+    scale: Scale
+    """Its factors are the typical size of each entry, so that a typical step has length 1."""
+    cost: float
+    constraints: Array
+    tolerances: Array
+    """On the violations."""
+    rounding: Array
+    """The error of the constraints' values."""
+
+    @property
+    def multipliers(self) -> Array:
+        """The typical size of each multiplier."""
+        return self.cost / self.constraints
+
+    def weights(self, parameter: float) -> Array:
+        """The ρᵢ that give each penalty this many times the cost's curvature."""
+        return parameter * self.multipliers / self.constraints
+
+    def distance(self, violations: Array) -> float:
+        """The length of the step that would remove them, if their gradients were orthogonal."""
+        return float(np.linalg.norm(violations / self.constraints))
+
+    def tolerate(self, violations: Array) -> bool:
+        """Whether each is within its tolerance."""
+        return bool((abs(violations) <= self.tolerances).all())
+
+
+class ConstrainedProblem(NamedTuple):
+    """A problem with constraints, as the outer iterations see it."""
+
+    lagrangian: Lagrangian
+    solves: Solves
+    start: Point
+    x_scale: Blockwise
+    tolerance: float | None
+
+    @property
+    def is_dense(self) -> bool:
+        """Whether the problem is small enough for its Jacobian to be formed."""
+        return self.solves.problem.is_small and 0 < self.lagrangian.rows[-1].stop <= CLEAR * FEW
+
+    def sizes_at(self, x: Point, earlier: Sizes | None = None) -> Sizes:
+        """Measure them. This leaves the Lagrangian without its penalty."""
+        here = self.iterate(x, Scale().rescaled(self._entry_sizes(x)))
+        if not math.isfinite(here.model.gradient_norm):
+            raise Halt(Status.NONFINITE_GRADIENT)
+        if (box := here.problem.box) and math.isfinite(here.whole.gradient_norm):
+            here = here.holding(box.fixed())
+        scale, cost = despite_the_hessian(_variation, here) if here.model.dim else (here.scale, 0.0)
+        c, slopes = self.lagrangian.values(x).constraints, self._slopes(x, scale)
+        gaps = np.minimum(*(abs(c - limit) for limit in self.lagrangian.limits))
+        # Where a gradient vanishes, the way to the limit is the only sign of a constraint's size.
+        constraints = np.maximum(slopes, np.where(gaps < np.inf, gaps / CLEAR, 0))
+        if earlier is not None:
+            cost = max(cost, _FADING * min(earlier.cost, 1.0))
+            constraints = np.maximum(constraints, _FADING * earlier.constraints.clip(max=1))
+        constraints = np.where(constraints > 0, constraints, 1.0)
+        rounding = CLEAR * here.problem.eps * (abs(c) + slopes)
+        tolerances = self.tolerance or np.maximum(_FEASIBILITY * constraints.clip(max=1), rounding)
+        return Sizes(x, scale, cost or 1.0, constraints, tolerances, rounding)
+
+    def iterate(self, x: Point, scale: Scale, multipliers: Array | None = None) -> Iterate:
+        """The plain Lagrangian at x; without multipliers, the cost."""
+        lagrangian, values = self.lagrangian, self.lagrangian.values(x)
+        y = 0 * values.constraints if multipliers is None else multipliers
+        lagrangian.use(Linear(y), values)
+        return Iterate.at(self.solves.problem, self.solves.rng, x, values.cost, scale)
+
+    def units(self, scale: Scale) -> Array:
+        """The factors of a scale, as one flat array."""
+        ones = map_leaves(lambda a: 0 * a + 1, self.start)
+        return self.lagrangian.coordinates.flat(multiply(scale.factors, ones))
+
+    def _entry_sizes(self, x: Point) -> Blockwise:
+        """Each Euclidean entry's modulus, or what is common if that is more; one size elsewhere."""
+        if self.x_scale is not None:
+            return self.x_scale
+        problem = self.solves.problem
+
+        def typical(part: Point) -> float:
+            arrays = [on_host(a) for a in leaves(part) if hasattr(a, "dtype")]
+            return float(np.sqrt(np.mean(abs(np.concatenate([[], *arrays], axis=None)) ** 2)))
+
+        def of_part(is_euclidean: bool, part: Point, first: Point) -> Blockwise:
+            common = (
+                max(typical(part), _FADING * min(typical(first) or 1.0, 1.0))
+                if typical(part)
+                else 1.0
+            )
+            if not is_euclidean:
+                return common
+            # An entry that started far smaller than the rest is in a unit of its own.
+            own = CLEAR * CLEAR * abs(on_host(first))
+            least = np.minimum(min(common, 1.0), np.where(own > 0, own, np.inf))
+            return library_of(part).converter(abs(part))(np.maximum(abs(on_host(part)), least))
+
+        return map_leaves(of_part, problem.layout, x, self.start)
+
+    def _slopes(self, x: Point, scale: Scale) -> Array:
+        """The norms of the constraints' scaled gradients."""
+        lagrangian, problem, units = self.lagrangian, self.solves.problem, self.units(scale)
+        if self.is_dense:
+            return np.linalg.norm(_finite(lagrangian.jacobian(x)) * units, axis=1)
+        coordinates, t = lagrangian.coordinates, math.cbrt(problem.eps)
+
+        def nearby() -> Point:
+            step = t * units * self.solves.rng.standard_normal(units.size)
+            y = coordinates.vector(coordinates.flat(x) + step)
+            return y if problem.box is None else problem.box.clip(y)
+
+        def of(block: Block, c: Array) -> Array:
+            if isinstance(block, Entries):
+                return block.of(units)
+            changes = (off_the_path(partial(block.value, nearby()), c) - c for _ in range(_PROBES))
+            return np.sqrt(sum(_finite(change) ** 2 for change in changes) / _PROBES) / t
+
+        c = lagrangian.values(x).constraints
+        return np.concatenate([of(block, c[rows]) for block, rows in lagrangian.each()])
+
+
+def _finite(values: Array) -> Array:
+    return np.where(np.isfinite(values), values, 0)
+
+
+def _variation(here: Iterate) -> tuple[Scale, float]:
+    """The sizes of the entries, and the cost's curvature or its slope in a typical one of them.
+
+    If the solver finds the problem badly scaled, an entry is no larger than its scale allows.
+    """
+    measured, root = renewed(here, is_final=True) or here, math.sqrt(here.model.dim)
+    if measured.scale.equilibrated:
+        length = max(measured.extent, measured.model.gradient_norm) / root or 1.0
+        both = measured.scale.factors, here.scale.factors
+        factors = apply(lambda xp, d, size: xp.minimum(length * d, 0 * d + size), *both)
+        here = replace(here, scale=Scale().rescaled(factors))
+    is_current = measured.scale.factors is here.scale.factors
+    curvature = measured.scale.curvature if is_current else here.model.norm(here.sample().product)
+    return here.scale, max(here.model.gradient_norm / root, curvature)
