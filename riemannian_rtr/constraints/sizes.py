@@ -86,7 +86,7 @@ class ConstrainedProblem(NamedTuple):
         if (box := here.problem.box) and math.isfinite(here.whole.gradient_norm):
             here = here.holding(box.fixed())
         scale, cost = despite_the_hessian(_variation, here) if here.model.dim else (here.scale, 0.0)
-        c, slopes = self.lagrangian.values(x).constraints, self._slopes(x, scale)
+        c, slopes = self.lagrangian.values(x).constraints, self._slopes(x, self.units(scale))
         gaps = np.minimum(*(abs(c - limit) for limit in self.lagrangian.limits))
         # Where a gradient vanishes, the way to the limit is the only sign of a constraint's size.
         constraints = np.maximum(slopes, np.where(gaps < np.inf, gaps / CLEAR, 0))
@@ -94,7 +94,7 @@ class ConstrainedProblem(NamedTuple):
             cost = max(cost, _FADING * min(earlier.cost, 1.0))
             constraints = np.maximum(constraints, _FADING * earlier.constraints.clip(max=1))
         constraints = np.where(constraints > 0, constraints, 1.0)
-        rounding = CLEAR * here.problem.eps * (abs(c) + slopes)
+        rounding = CLEAR * here.problem.eps * (abs(c) + self._slopes(x, self._moduli(x)))
         tolerances = self.tolerance or np.maximum(_FEASIBILITY * constraints.clip(max=1), rounding)
         return Sizes(x, scale, cost or 1.0, constraints, tolerances, rounding)
 
@@ -116,16 +116,9 @@ class ConstrainedProblem(NamedTuple):
             return self.x_scale
         problem = self.solves.problem
 
-        def typical(part: Point) -> float:
-            arrays = [on_host(a) for a in leaves(part) if hasattr(a, "dtype")]
-            return float(np.sqrt(np.mean(abs(np.concatenate([[], *arrays], axis=None)) ** 2)))
-
         def of_part(is_euclidean: bool, part: Point, first: Point) -> Blockwise:
-            common = (
-                max(typical(part), _FADING * min(typical(first) or 1.0, 1.0))
-                if typical(part)
-                else 1.0
-            )
+            size, faded = _typical(part), _FADING * min(_typical(first) or 1.0, 1.0)
+            common = max(size, faded) if size else 1.0
             if not is_euclidean:
                 return common
             # An entry that started far smaller than the rest is in a unit of its own.
@@ -135,9 +128,19 @@ class ConstrainedProblem(NamedTuple):
 
         return map_leaves(of_part, problem.layout, x, self.start)
 
-    def _slopes(self, x: Point, scale: Scale) -> Array:
-        """The norms of the constraints' scaled gradients."""
-        lagrangian, problem, units = self.lagrangian, self.solves.problem, self.units(scale)
+    def _moduli(self, x: Point) -> Array:
+        """What each entry's rounding error is a share of: itself, or all of a curved part."""
+
+        def of_part(is_euclidean: bool, part: Point) -> Point:
+            return part if is_euclidean else map_leaves(lambda a: 0 * a + _typical(part), part)
+
+        return abs(
+            self.lagrangian.coordinates.flat(map_leaves(of_part, self.solves.problem.layout, x))
+        )
+
+    def _slopes(self, x: Point, units: Array) -> Array:
+        """The norms of the constraints' gradients, with the entries in these units."""
+        lagrangian, problem = self.lagrangian, self.solves.problem
         if self.is_dense:
             return np.linalg.norm(_finite(lagrangian.jacobian(x)) * units, axis=1)
         coordinates, t = lagrangian.coordinates, math.cbrt(problem.eps)
@@ -155,6 +158,12 @@ class ConstrainedProblem(NamedTuple):
 
         c = lagrangian.values(x).constraints
         return np.concatenate([of(block, c[rows]) for block, rows in lagrangian.each()])
+
+
+def _typical(part: Point) -> float:
+    """The root mean square of its entries."""
+    entries = np.concatenate(list(map(on_host, leaves(part))), axis=None)
+    return float(np.linalg.norm(entries)) / math.sqrt(entries.size or 1)
 
 
 def _finite(values: Array) -> Array:

@@ -241,6 +241,16 @@ def test_multipliers_from_a_start_where_the_gradient_vanishes_do_not_spoil_the_r
     assert result.iterations < 200
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_constraint_that_grows_steep_does_not_loosen_its_own_tolerance(seed):
+    """The infimum is at the origin, where the constraint has a pole."""
+    ratio = Constraint(lambda x: x[1] * x[2] / (x[0] ** 2 + x[1] ** 2), 2, 2)
+    problem = lambda x: x[0] ** 2 + x[1] ** 2, m.Euclidean(3), np.array([0.7, 0.3 + seed, 1])
+    result = rtr.minimize(*problem, constraints=ratio, max_iterations=450, seed=seed)
+    assert result.cost < 1e-6
+    assert result.constraint_violation <= (1e-8 if result.success else 1e-4)
+
+
 def test_a_wrong_jacobian_is_named():
     total = Constraint(np.sum, 1, 1, jacobian=lambda x: np.arange(1.0, 5))
     result = rtr.minimize(
