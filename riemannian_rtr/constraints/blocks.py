@@ -67,8 +67,8 @@ def interval(name: str, lower: Any, upper: Any, shape: tuple[int, ...]) -> tuple
     return lower, upper
 
 
-class Entries(Block):
-    """The bounded entries of the factors that are not Euclidean."""
+class CurvedBounds(Block):
+    """The bounds on factors that are not Euclidean, as constraints on their entries."""
 
     def __init__(self, lower: Array, upper: Array, x: Point) -> None:
         is_bounded = np.isfinite(lower) | np.isfinite(upper)

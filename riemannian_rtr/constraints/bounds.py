@@ -16,13 +16,13 @@ from ..solver.budget import Position
 from ..solver.iterate import active_bounds
 from ..solver.probes import off_the_path
 from ..solver.problem import Problem
-from .blocks import Entries, interval, on_host
+from .blocks import CurvedBounds, interval, on_host
 
 _MARGIN = 1e-3
 """A start that must leave its bounds moves by this share of their distance, or of its own size."""
 
 
-def split_bounds(bounds: Any, start: Start) -> tuple[Box | None, Entries | None]:
+def split_bounds(bounds: Any, start: Start) -> tuple[Box | None, CurvedBounds | None]:
     """Those on Euclidean factors, and those on curved ones. Each is None if none is finite."""
     geometry, x, structure = start
     if bounds is None:
@@ -46,7 +46,7 @@ def split_bounds(bounds: Any, start: Start) -> tuple[Box | None, Entries | None]
     lower, upper = (
         np.concatenate(leaves(side), axis=None, dtype=float) for side in each_side(curved)
     )
-    entries = Entries(lower, upper, x)
+    entries = CurvedBounds(lower, upper, x)
     box = Box(*each_side(flat))
     return box if count(box.bounded()) else None, entries if entries.lower.size else None
 

@@ -33,20 +33,20 @@ class Estimate(NamedTuple):
 
         def rank(estimate: Estimate) -> tuple[float, float]:
             charge = 2 * abs(self.multipliers) @ estimate.violations
-            return estimate.violation(sizes), estimate.values.cost + charge
+            return estimate.infeasibility(sizes), estimate.values.cost + charge
 
         return min(self, other, key=rank)
 
     def is_nearly_feasible(self, sizes: Sizes) -> bool:
-        """Whether the cost means more here than the violations do."""
-        return self.violation(sizes) <= _NEARLY_FEASIBLE
+        """Whether the violations are so small that points are compared by their costs."""
+        return self.infeasibility(sizes) <= _NEARLY_FEASIBLE
 
     def is_far_less_feasible_than(self, other: Self, sizes: Sizes) -> bool:
         """Whether its violations are twice the other's, and not negligible."""
         is_farther = sizes.distance(self.violations) > 2 * sizes.distance(other.violations)
         return is_farther and not self.is_nearly_feasible(sizes)
 
-    def violation(self, sizes: Sizes) -> float:
-        """The largest, where all that are nearly feasible count alike."""
+    def infeasibility(self, sizes: Sizes) -> float:
+        """The largest violation, but no less than that of a nearly feasible point."""
         relative = self.violations / sizes.constraints.clip(max=1)
         return float(relative.max(initial=_NEARLY_FEASIBLE))

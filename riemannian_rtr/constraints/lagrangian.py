@@ -16,7 +16,7 @@ from ..derivatives import Derivatives
 from ..manifolds.shared.geometry import Geometry
 from ..modeling.oracle import Oracle
 from ..solver.probes import off_the_path
-from .blocks import Block, Entries
+from .blocks import Block, CurvedBounds
 from .penalty import Linear, Penalty
 
 T = TypeVar("T")
@@ -48,6 +48,8 @@ class Lagrangian:
         self._known: list[Values] = []
         """At the solver's current point, and at its last trial point."""
         self._own: tuple[Point, Array, Operator | None] = None, None, None
+        """The last point that was linearized, with the cost's own gradient and Hessian."""
+        self._jacobian: tuple[Point, Array] = None, None
         self._multipliers_near: Callable[[Array], Array] = self.penalty.slope
         """Linear in the constraints' values, about the solver's current point."""
 
@@ -69,10 +71,11 @@ class Lagrangian:
         return np.concatenate([block.value(x) for block in self._blocks])
 
     def jacobian(self, x: Point) -> Array:
-        """Their Jacobian as a dense matrix, for few variables."""
-        return np.vstack(
-            [block.jacobian(x).reshape(-1, self.coordinates.size) for block in self._blocks]
-        )
+        """Their Jacobian as a dense matrix, for few variables. It is kept for the last point."""
+        if self._jacobian[0] is not x:
+            parts = [block.jacobian(x).reshape(-1, self.coordinates.size) for block in self._blocks]
+            self._jacobian = x, np.vstack(parts)
+        return self._jacobian[1]
 
     def violations(self, values: Values) -> Array:
         """The distance of each constraint from its interval."""
@@ -118,7 +121,7 @@ class Lagrangian:
 
     def _guarded(self, x: Point, evaluate: Callable[[], T], undefined: T) -> T:
         """Outside the bounds on a curved manifold, the user's functions are allowed to fail."""
-        if isinstance(bounds := self._blocks[-1], Entries):
+        if isinstance(bounds := self._blocks[-1], CurvedBounds):
             entries = bounds.value(x)
             if ((entries < bounds.lower) | (entries > bounds.upper)).any():
                 return off_the_path(evaluate, undefined)
@@ -129,9 +132,9 @@ class Lagrangian:
         known = self.values(x)
         self._known = [known]
         c = known.constraints
-        y, bending = self.penalty.slope(c), self.penalty.curvature(c)
-        self._multipliers_near = lambda there: y + bending * (there - c)
-        parts = [(b.linearize(x, y[rows]), bending[rows]) for b, rows in self.each()]
+        y, curvature = self.penalty.slope(c), self.penalty.curvature(c)
+        self._multipliers_near = lambda there: y + curvature * (there - c)
+        parts = [(b.linearize(x, y[rows]), curvature[rows]) for b, rows in self.each()]
         gradient = sum(part.gradient for part, _ in parts)
         products = [(part.product, d) for part, d in parts if part.product is not None]
         if len(products) < len(parts):

@@ -45,15 +45,15 @@ class Layer:
 
     def __init__(self, limits: Limits, start: Start, source: Source) -> None:
         self._limits, self._structure = limits, start.structure
-        self.box, self._entries = split_bounds(limits.bounds, start)
+        self.box, self._curved = split_bounds(limits.bounds, start)
         functions_at = partial(blocks_of, limits, self._structure)  # it raises unless all is finite
         x = feasible_start(self.box, start.point, lambda x: functions_at(x) is not None)
         self._functions = functions_at(x)
         self.start, self.source = start._replace(point=x), source
         self.lagrangian: Lagrangian | None = None
-        """None if the box is all."""
+        """None if there is nothing but Euclidean bounds."""
         self._method: MethodOfMultipliers | None = None
-        if blocks := [*self._functions, *filter(None, [self._entries])]:
+        if blocks := [*self._functions, *filter(None, [self._curved])]:
             own = partial(source, x, self._structure)
             lagrangian = self.lagrangian = Lagrangian(own, blocks, start.geometry, x)
             self.source = lambda *_: lagrangian.derivatives(limits.jacobian_error)
@@ -97,11 +97,9 @@ class Layer:
         result = result_at(position)
         if self._limits.bounds is not None:
             of_bounds = box_multipliers(problem, position)
-            if self._entries is not None and estimate is not None:
-                of_entries = self._entries.as_point(
-                    estimate.multipliers[-self._entries.lower.size :]
-                )
-                of_bounds = map_leaves(operator.add, of_bounds, of_entries)
+            if self._curved is not None and estimate is not None:
+                y = estimate.multipliers[-self._curved.lower.size :]  # they are the last block
+                of_bounds = map_leaves(operator.add, of_bounds, self._curved.as_point(y))
             result = replace(result, bound_multipliers=self._structure.dressed(of_bounds))
         if self.lagrangian is None or estimate is None:
             return result

@@ -25,13 +25,13 @@ from .penalty import Penalty
 from .sizes import ConstrainedProblem
 
 _FIRST_PENALTY = 10.0
-"""Times the cost's curvature. More makes walls that slow the solver; less lets it stray."""
+"""The first penalty parameter. A higher one slows the solver; a lower one lets the run stray."""
 _LARGEST_PENALTY = 1e16
 _PROGRESS = 0.25
 """An outer iteration that leaves more than this share of the error raises the penalty."""
 _INEXACTNESS = 0.3
 """δ in Rockafellar's rule for the end of a subproblem: ‖∇Φ‖² ≤ δ²·curvature·Σρᵢeᵢ²."""
-_TURN = 50
+_HANDOVER = 50
 """Iterations after which Newton's method, or a subproblem that is not feasible, hands over."""
 _PATIENCE = 3
 """Outer iterations that may fail, or fail to halve the error, before that is believed."""
@@ -42,7 +42,7 @@ class _OuterState(NamedTuple):
     """What one outer iteration hands to the next."""
 
     start: Estimate
-    last: Outcome | None = None
+    outcome: Outcome | None = None
     """That of the last subproblem, if its scale still serves."""
     error: float = math.inf
     stalls: int = 0
@@ -57,20 +57,18 @@ class MethodOfMultipliers:
     """One run of the method. It knows the `last` point and the `best` one at every moment."""
 
     def __init__(self, constrained: ConstrainedProblem, options: Options) -> None:
-        self._constrained, self._options, self._lagrangian = (
-            constrained,
-            options,
-            constrained.lagrangian,
-        )
+        self._constrained, self._lagrangian = constrained, constrained.lagrangian
+        self._options = options
         self._problem, self._budget = constrained.solves.problem, constrained.solves.budget
         self._sizes, self._parameter = constrained.sizes_at(constrained.start), _FIRST_PENALTY
-        self._newton_is_due = (
-            0.0 if constrained.is_dense and options.max_radius == math.inf else math.inf
-        )
+        tries_newton = constrained.is_dense and options.max_radius == math.inf
+        self._newton_is_due = 0.0 if tries_newton else math.inf
+        """The count of iterations from which Newton's method is tried next."""
         self._budget.stand_at(constrained.iterate(constrained.start, self._sizes.scale))
         self._budget.begin()
         self.last = self.best = Estimate.at(self._budget.position, self._lagrangian)
-        self._untried = [self.last]
+        self._first: Estimate | None = self.last
+        """The start, until the run has gone back to it."""
 
     def observe(self) -> Estimate:
         """Take note of where the run stands."""
@@ -82,7 +80,7 @@ class MethodOfMultipliers:
         """Iterate until there is a reason to stop."""
         state, count = _OuterState(self.best), 0
         # `max_iterations` would not end outer iterations that take no step.
-        while (count := count + 1) < 2 * _TURN + len(self._budget.history):
+        while (count := count + 1) < 2 * _HANDOVER + len(self._budget.history):
             if len(self._budget.history) >= self._newton_is_due and not state.failures:
                 state = self._after_newton(state)
             outcome = self._subproblem(state)
@@ -101,7 +99,7 @@ class MethodOfMultipliers:
         penalty = Penalty(lower, upper, start.multipliers, weights, margins)
         self._lagrangian.use(penalty, start.values)
         self._budget.note(**start.position._asdict())
-        handover = len(history) + _TURN
+        handover = len(history) + _HANDOVER
 
         def abandon() -> bool:
             is_long = len(history) >= handover and not sizes.tolerate(self.last.errors)
@@ -110,7 +108,7 @@ class MethodOfMultipliers:
         # A stall may be a saddle point of the violation, which only the full tests would leave.
         target = None if state.stalls >= 2 else partial(self._target, penalty)
         options = self._options.replaced(inexact=target, backtracks=penalty.has_kinks)
-        return self._constrained.solves.solve(options, abandon, state.last)
+        return self._constrained.solves.solve(options, abandon, state.outcome)
 
     def _target(self, penalty: Penalty, here: Iterate) -> float | None:
         """The scaled gradient norm at which new multipliers are due; None at a feasible point."""
@@ -137,7 +135,7 @@ class MethodOfMultipliers:
             # Multipliers that have grown under wrong sizes shrink with the weights.
             shrinking = (self._sizes.weights(1.0) / earlier.weights(1.0)).clip(max=1)
             start = end._replace(multipliers=shrinking * state.start.multipliers)
-            return state._replace(start=start, last=outcome)
+            return state._replace(start=start, outcome=outcome)
         if is_feasible and self._sizes.tolerate(end.errors):
             return self._at_a_feasible_point(state, outcome, end)
         return self._towards_feasibility(state, outcome, end)
@@ -145,7 +143,7 @@ class MethodOfMultipliers:
     def _at_a_feasible_point(
         self, state: _OuterState, outcome: Outcome, end: Estimate
     ) -> Stop | _OuterState:
-        """Success, unless the subproblem has failed; a lower penalty may then do better."""
+        """Stop if the subproblem has succeeded; or else try it again with a lower penalty."""
         stop = outcome.stop
         if stop.status in SUCCESSES:
             # The solver allows for rounding error, which a large penalty can make anything.
@@ -162,7 +160,7 @@ class MethodOfMultipliers:
         return _OuterState(start, failures=state.failures + 1, blocked_escapes=blocked)
 
     def _pushed_inside(self, end: Estimate) -> Estimate:
-        """With small multipliers on the limits that it only touches, to move it off them."""
+        """The estimate with small multipliers on the limits that it touches, to move off them."""
         sizes, c, (lower, upper) = self._sizes, end.values.constraints, self._lagrangian.limits
         side = 1.0 * (upper - c <= sizes.tolerances) - (c - lower <= sizes.tolerances)
         y = np.where(end.multipliers, end.multipliers, side * sizes.multipliers / CLEAR)
@@ -182,21 +180,22 @@ class MethodOfMultipliers:
             return outcome.stop
         if error > _PROGRESS * before:
             self._raise_the_penalty(CLEAR if stalls < _PATIENCE else CLEAR * CLEAR)
-        last = None if has_failed else outcome
-        return _OuterState(end, last, error, stalls, failures, state.blocked_escapes)
+        kept = None if has_failed else outcome
+        return _OuterState(end, kept, error, stalls, failures, state.blocked_escapes)
 
     def _after_a_stall(self, end: Estimate) -> Stop | _OuterState | None:
-        """Why the violation does not fall; None if a higher penalty may yet lower it."""
+        """What to do if the violation does not fall; None if a higher penalty may yet lower it."""
         if end.is_far_less_feasible_than(self.best, self._sizes):
             return self._retreat()
         if (abs(end.errors) <= CLEAR * self._sizes.rounding).all():
             return Stop(Status.PRECISION_LIMIT)
         if self._parameter < _LARGEST_PENALTY:
             return None
-        if not self._untried:
+        if self._first is None:
             return Stop(Status.INFEASIBLE)
         # The cost may have lured the run into a trap, which a high penalty from the start avoids.
-        self._resize(start := self._untried.pop())
+        start, self._first = self._first, None
+        self._resize(start)
         self._parameter = _LARGEST_PENALTY**0.25
         return _OuterState(start)
 
@@ -222,7 +221,7 @@ class MethodOfMultipliers:
         budget, newton = self._budget, Newton(self._constrained, self._sizes)
         began, found = len(budget.history), None
         steps = newton.steps(state.start.values.x, state.start.multipliers)
-        for step in islice(steps, int(min(_TURN, self._options.max_iterations - began))):
+        for step in islice(steps, int(min(_HANDOVER, self._options.max_iterations - began))):
             budget.stand_at(step.iterate)
             budget.record(step.rho, True, step.norm, "Newton", 0)
             is_best = self.last is self.best and self.last.is_nearly_feasible(self._sizes)
@@ -234,8 +233,8 @@ class MethodOfMultipliers:
             return state
         start, step = found
         self._resize(start)
-        self._parameter = newton.convexifying(step, self._sizes, self._parameter)
-        return state._replace(start=start, last=None)
+        self._parameter = newton.convexifying_penalty(step, self._sizes, self._parameter)
+        return state._replace(start=start, outcome=None)
 
     def _resize(self, estimate: Estimate) -> None:
         """Measure the sizes anew, if the point has moved by a tenth of its size."""

@@ -26,14 +26,14 @@ _FLOORS = 1e-10, 1e4
 """The range of the floor on the scaled Hessian's eigenvalues. It falls after a full step and
 rises after a short one, so it serves as a trust region."""
 _ATTEMPTS = 8
-"""At a shorter step, or at a higher penalty."""
+"""How many step lengths, or penalty parameters, are tried."""
 _MEMORY = 3
 """A step must improve on the worst of so many points. One alone would reject good steps along
 curved constraints."""
 
 
 class NewtonStep(NamedTuple):
-    """Where a step has led."""
+    """The end of one step of Newton's method."""
 
     iterate: Iterate
     """Of the plain Lagrangian."""
@@ -49,11 +49,8 @@ class Newton:
     """One attempt. Its variables, cost and constraints are divided by their sizes."""
 
     def __init__(self, constrained: ConstrainedProblem, sizes: Sizes) -> None:
-        self._constrained, self._sizes, self._lagrangian = (
-            constrained,
-            sizes,
-            constrained.lagrangian,
-        )
+        self._constrained, self._lagrangian = constrained, constrained.lagrangian
+        self._sizes = sizes
         self._problem, self._units = constrained.solves.problem, constrained.units(sizes.scale)
         self._floor, self._nu = 1 / CLEAR, 0.0
         self._recent: list[Values] = []
@@ -67,14 +64,15 @@ class Newton:
         while not step.has_converged and self._floor < _FLOORS[1]:
             self._recent = [*self._recent, self._lagrangian.values(step.iterate.point)][-_MEMORY:]
             program = self._program(step)
-            solution = program and program.solution(step.multipliers, self._floor)
-            found = program and solution and self._line_search(step, program, *solution)
-            if not found:
+            if program is None or not (solution := program.solution(step.multipliers, self._floor)):
                 return
-            yield (step := found)
+            if (found := self._line_search(step, program, *solution)) is None:
+                return
+            step = found
+            yield step
 
-    def convexifying(self, step: NewtonStep, sizes: Sizes, least: float) -> float:
-        """The penalty parameter, from `least` up, that makes the augmented Lagrangian convex there.
+    def convexifying_penalty(self, step: NewtonStep, sizes: Sizes, least: float) -> float:
+        """The penalty parameter, from `least` up, that makes Φ convex at the end of a step.
 
         With a smaller one, the solver would leave a true solution. At a saddle none does.
         """
@@ -92,16 +90,12 @@ class Newton:
 
     def _program(self, last: NewtonStep) -> QuadraticProgram | None:
         """The model at a point, with the bounds as its last rows; None without a finite Hessian."""
-        sizes, lagrangian, units, box = (
-            self._sizes,
-            self._lagrangian,
-            self._units,
-            self._problem.box,
-        )
+        sizes, lagrangian, units = self._sizes, self._lagrangian, self._units
+        box = self._problem.box
         here, flat = last.iterate.holding(box and box.fixed()), lagrangian.coordinates.flat
         jacobian = lagrangian.jacobian(here.point) * units / sizes.constraints[:, None]
         try:
-            hessian = despite_the_hessian(partial(assemble, is_rough=True), here)
+            hessian = despite_the_hessian(partial(assemble, one_sided=True), here)
         except Halt as halt:
             if halt.status is Status.NONFINITE_HESSIAN:
                 return None

@@ -43,7 +43,7 @@ class Penalty(NamedTuple):
         return bool((self.lower < self.upper).any())
 
     def errors(self, c: Array) -> Array:
-        """e."""
+        """The e of the formula."""
         return c - self._clipped(self._shifted(c))
 
     def value(self, c: Array) -> float:

@@ -22,7 +22,7 @@ from ..solver.problem import FEW
 from ..solver.scale import Scale
 from ..solver.scaling.factors import renewed
 from ..solver.status import Halt, Status
-from .blocks import Block, Entries, on_host
+from .blocks import Block, CurvedBounds, on_host
 from .lagrangian import Lagrangian
 from .penalty import Linear
 
@@ -40,7 +40,9 @@ class Sizes(NamedTuple):
     scale: Scale
     """Its factors are the typical size of each entry, so that a typical step has length 1."""
     cost: float
+    """The cost's variation over such a step."""
     constraints: Array
+    """Each constraint's."""
     tolerances: Array
     """On the violations."""
     rounding: Array
@@ -129,7 +131,7 @@ class ConstrainedProblem(NamedTuple):
         return map_leaves(of_part, problem.layout, x, self.start)
 
     def _moduli(self, x: Point) -> Array:
-        """What each entry's rounding error is a share of: itself, or all of a curved part."""
+        """The size that sets each entry's rounding error: its own, or that of its curved part."""
 
         def of_part(is_euclidean: bool, part: Point) -> Point:
             return part if is_euclidean else map_leaves(lambda a: 0 * a + _typical(part), part)
@@ -151,7 +153,7 @@ class ConstrainedProblem(NamedTuple):
             return y if problem.box is None else problem.box.clip(y)
 
         def of(block: Block, c: Array) -> Array:
-            if isinstance(block, Entries):
+            if isinstance(block, CurvedBounds):
                 return block.of(units)
             changes = (off_the_path(partial(block.value, nearby()), c) - c for _ in range(_PROBES))
             return np.sqrt(sum(_finite(change) ** 2 for change in changes) / _PROBES) / t

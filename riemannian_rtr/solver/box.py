@@ -45,6 +45,11 @@ def union(one: Mask, other: Mask) -> Mask:
     return map_leaves(operator.or_, one, other)
 
 
+def difference(one: Mask, other: Mask) -> Mask:
+    """The entries under the first mask and not under the other."""
+    return map_leaves(lambda a, b: a is not False and a & ~b, one, other)
+
+
 class Box(NamedTuple):
     """The points, or the steps, with lower ≤ x ≤ upper."""
 
@@ -113,15 +118,15 @@ class Box(NamedTuple):
         with np.errstate(all="ignore"):
             return blocks.extremes(self._mask(breakpoints, v))[0]
 
-    def landed(self, y: Point, x: Point, v: Vector, eps: float) -> Point:
-        """y = x + v, exactly on each bound that the step reaches or misses by rounding error."""
+    def snapped(self, y: Point, x: Point, v: Vector, eps: float) -> Point:
+        """y = x + v, put exactly on each bound that v reaches to within the relative error eps."""
 
-        def snapped(xp: Any, box: Box, after: Array, before: Array, u: Array) -> Array:
+        def on_bounds(xp: Any, box: Box, after: Array, before: Array, u: Array) -> Array:
             reach = u * (1 + eps)
             after = xp.where(reach < box.lower - before, box.lower, after)
             return xp.where(reach > box.upper - before, box.upper, after)
 
-        return self.clip(self._map(snapped, y, x, v))
+        return self.clip(self._map(on_bounds, y, x, v))
 
     def _map(self, function: Callable[..., Array], first: Any, *others: Any) -> Any:
         """`function(xp, box, *parts)` for each Euclidean factor; the part of `first` elsewhere."""
@@ -129,7 +134,7 @@ class Box(NamedTuple):
         return map_leaves(lambda new, old: old if new is False else new, results, first)
 
     def _mask(self, function: Callable[..., Array], *trees: Any) -> Mask:
-        """The same, with False elsewhere."""
+        """`function(xp, box, *parts)` for each Euclidean factor; False elsewhere."""
 
         def on_part(lower: Any, upper: Any, *parts: Any) -> Any:
             if isinstance(lower, float):

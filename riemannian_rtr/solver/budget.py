@@ -21,7 +21,7 @@ class Position(NamedTuple):
     gradient_norm: float = math.nan
     radius: float = 1.0
     gradient: Vector = None
-    """With the entries that bounds hold, which are their multipliers."""
+    """Of all entries. Where a bound holds one, it is minus the multiplier."""
 
 
 class Stop(NamedTuple):

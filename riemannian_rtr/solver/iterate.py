@@ -85,11 +85,14 @@ class Iterate:
         there = self.at(self.problem, self.rng, point, cost, scale, self.distrust)
         return there if math.isfinite(there.unscaled.gradient_norm) else None
 
+    def tentative_step(self, u: Vector) -> tuple[Point, float]:
+        """The point after a scaled step, and its cost; +inf also if the cost raises there."""
+        attempt = partial(self.problem.try_step, self.point, self.tangent(u))
+        return off_the_path(attempt, (None, math.inf))
+
     def nearby(self, direction: Vector, t: float) -> Self | None:
         """The iterate a scaled step away, for a check; None if the cost or gradient fails there."""
-        step = self.tangent(self.model.vectors.scaled(t, direction))
-        attempt = partial(self.problem.try_step, self.point, step)
-        point, cost = off_the_path(attempt, (None, math.inf))
+        point, cost = self.tentative_step(self.model.vectors.scaled(t, direction))
         there = self.moved_to(point, cost, self.scale) if cost < math.inf else None
         return there and there.holding(self.held)
 

@@ -102,7 +102,7 @@ PLATEAU = (
     "The run has reached a plateau, on which some variables have almost no influence on the "
     "cost. It is not a minimizer. Start elsewhere, or give a smaller initial_radius."
 )
-OPEN_CORNER = (
+DEGENERATE_BOUNDS = (
     "The claim leaves out variables that lie on bounds with negligible multipliers. A search "
     "found no way down that moves them, but cannot exclude one."
 )

@@ -22,15 +22,9 @@ from riemannian_rtr import Status
 from riemannian_rtr import manifolds as m
 from riemannian_rtr.pymanopt import RandomizedTrustRegions
 from riemannian_rtr.scipy import trust_rtr
-from tests.support.models import seeds, symmetric
+from tests.support.models import certified, seeds, symmetric
 
 OPEN = "cannot exclude one"
-
-
-def certified(*problem, **options):
-    result = rtr.minimize(*problem, **{"seed": 0, **options})
-    assert result.status is Status.CERTIFIED, result.message
-    return result
 
 
 def quadratic(H, x0, b=0.0, **options):
@@ -81,7 +75,9 @@ def test_equal_bounds_fix_a_variable(jac):
         seen.add(x[1])
         return (x[0] - 2) ** 2 + math.sqrt(x[1] - 1)
 
-    result = so.minimize(cost, [0, 5], jac=jac, bounds=[(None, 7), (1, 1)], method=trust_rtr)
+    result = so.minimize(
+        cost, [0, 5], jac=jac, bounds=[(None, 7), (1, 1)], method=trust_rtr, options={"seed": 0}
+    )
     assert result.success
     assert (result.x[0], seen) == (pytest.approx(2, abs=1e-5), {1})
 
@@ -128,7 +124,9 @@ def test_the_cost_never_ends_above_that_of_a_feasible_start(limit):
         return anp.sum(anp.sin(5 * x)) + x @ symmetric(6) @ x
 
     for x0 in np.random.default_rng(0).uniform(-2, 2, (5, 6)).clip(-1, 1):
-        result = rtr.minimize(cost, m.Euclidean(6), x0, bounds=(-1, 1), max_iterations=limit)
+        result = rtr.minimize(
+            cost, m.Euclidean(6), x0, bounds=(-1, 1), max_iterations=limit, seed=0
+        )
         assert result.cost <= cost(x0)
 
 
@@ -225,7 +223,9 @@ def test_a_cost_that_raises_on_its_bounds_is_solved(x0, has_jac):
         return x[0] * (math.log(x[0]) + 7) + (x[1] + 1) ** 2
 
     jac = (lambda x: [math.log(x[0]) + 8, 2 * x[1] + 2]) if has_jac else None
-    result = so.minimize(cost, x0, jac=jac, bounds=[(0, 1)] * 2, method=trust_rtr)
+    result = so.minimize(
+        cost, x0, jac=jac, bounds=[(0, 1)] * 2, method=trust_rtr, options={"seed": 0}
+    )
     assert result.success, result.message
     np.testing.assert_allclose(result.x, [math.exp(-8), 0], rtol=1e-3)
 

@@ -20,16 +20,10 @@ from riemannian_rtr import Constraint, Status
 from riemannian_rtr import manifolds as m
 from riemannian_rtr.pymanopt import RandomizedTrustRegions
 from riemannian_rtr.scipy import trust_rtr
-from tests.support.models import seeds, symmetric
+from tests.support.models import certified, seeds, symmetric
 
 A = symmetric(6)
 TARGET = np.array([3.0, 4, -1])
-
-
-def certified(*problem, **options):
-    result = rtr.minimize(*problem, **{"seed": 0, **options})
-    assert result.status is Status.CERTIFIED, result.message
-    return result
 
 
 @pytest.mark.parametrize("convert", [np.asarray, jnp.asarray, torch.from_numpy])

@@ -13,16 +13,10 @@ from riemannian_rtr import Constraint, Status
 from riemannian_rtr import manifolds as m
 from riemannian_rtr.constraints import multipliers
 from riemannian_rtr.scipy import trust_rtr
-from tests.support.models import seeds
+from tests.support.models import certified, seeds
 
 # A limit on the radius turns Newton's method off, which leaves the work to the subproblems.
 both_ways = pytest.mark.parametrize("way", [{}, {"max_radius": 1e300}], ids=["Newton", "plain"])
-
-
-def certified(*problem, **options):
-    result = rtr.minimize(*problem, **{"seed": 0, **options})
-    assert result.status is Status.CERTIFIED, result.message
-    return result
 
 
 def by_scipy(cost, x0, **problem):

@@ -63,3 +63,10 @@ def noisy_start(model, shift, noise, rng):
     return start_at_noise(
         model, shift, noise, b, None if model.preconditioner else model.hessian(b)
     )
+
+
+def certified(*problem, **options):
+    """The result of `minimize`, which must be certified."""
+    result = rtr.minimize(*problem, **{"seed": 0, **options})
+    assert result.status is rtr.Status.CERTIFIED, result.message
+    return result

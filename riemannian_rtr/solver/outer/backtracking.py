@@ -12,7 +12,7 @@ from ..stopping.progress import Progress
 from ..subproblem.steps import Step
 
 _HALVINGS = 12
-ROOM = 16.0
+RADIUS_OVER_STEP = 16.0
 """The radius shrinks only to this many times the part of the step that was taken."""
 
 

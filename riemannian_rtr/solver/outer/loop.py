@@ -21,17 +21,17 @@ from ..subproblem.policy import subproblem_at
 from ..subproblem.projection import short_of_the_bounds
 from ..subproblem.recycling import SHRINK
 from ..subproblem.steps import Step, Steps, Trial
-from .backtracking import ROOM, backtracked
+from .backtracking import RADIUS_OVER_STEP, backtracked
 from .fallback import despite_the_hessian, without_the_hessian
 from .ratio import noise_after, ratio
 from .start import Start, calibrated, largest_radius, with_length
 
 _OTHER_UNITS = 1e6
-"""If h changes by this factor, bounds have left other variables free, in other units."""
+"""With bounds, a change of h by this factor means that variables in other units are now free."""
 
 T = TypeVar("T")
 Abandon = Callable[[], bool]
-"""Whether the caller, whose constraints the point violates, wants the solve to end now."""
+"""Asked after each iteration. True ends the solve as `INFEASIBLE`, for the caller to go on from."""
 
 
 class Outcome(NamedTuple):
@@ -40,7 +40,7 @@ class Outcome(NamedTuple):
     stop: Stop
     iterate: Iterate
     gain: float
-    """By how much it lowered the cost."""
+    """By how much the run has lowered the cost."""
 
 
 class _State(NamedTuple):
@@ -101,8 +101,7 @@ def _iteration(
     steps = steps or subproblem_at(here, options, tolerance)
     step, radius, tangent, length = _within_max_radius(here, steps, radius, options.max_radius)
 
-    attempt = partial(here.problem.try_step, here.point, tangent)
-    point, cost = step.trial or _at_the_end_of(step, attempt, (None, math.inf))
+    point, cost = _trial_point(here, step, tangent)
     share = 1.0
     if options.backtracks and follow is None:
         share, step, point, cost = backtracked(here, step, point, cost, progress, options)
@@ -111,10 +110,16 @@ def _iteration(
 
     trial = Trial.of(step, share * length, here.cost - cost, rho, there is not None, obstacle)
     progress = progress.after(trial, there or here, is_stationary)
-    if obstacle and step.lands:
+    if obstacle and step.lands:  # the bound may be at fault, and not the radius
         return _State(here, radius, progress, short_of_the_bounds(here.model, steps))
     radius = _next_radius(here, radius, step, trial, options, share)
     return _State(there, radius, progress) if there else _State(here, radius, progress, steps)
+
+
+def _trial_point(here: Iterate, step: Step, tangent: Vector) -> tuple[Point, float]:
+    """The end of a step, and the cost there."""
+    attempt = partial(here.problem.try_step, here.point, tangent)
+    return step.trial or _at_the_end_of(step, attempt, (None, math.inf))
 
 
 def _ratio_test(
@@ -130,16 +135,16 @@ def _ratio_test(
 
 
 def _at_the_end_of(step: Step, evaluate: Callable[[], T], undefined: T) -> T:
-    """`evaluate()`. On a bound it may raise, as a logarithm does at zero."""
+    """`evaluate()`; or `undefined` if it raises on a bound, as a logarithm does at zero."""
     return off_the_path(evaluate, undefined) if step.lands else evaluate()
 
 
 def _next_radius(
     here: Iterate, radius: float, step: Step, trial: Trial, options: Options, share: float
 ) -> float:
-    """`share` is the part of the subproblem's step that backtracking has left."""
+    """The radius after a trial. `share` is below 1 if backtracking has shortened the step."""
     if share < 1:
-        return min(1.0, ROOM * share) * radius
+        return min(1.0, RADIUS_OVER_STEP * share) * radius
     if trial.obstacle is Status.NONFINITE_GRADIENT and step.reach:  # or it would land there again
         radius = min(radius, step.reach * here.scale.axis)
     if not trial.accepted or trial.rho < options.shrink_ratio:

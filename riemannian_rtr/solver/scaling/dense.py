@@ -17,14 +17,18 @@ _FADED = 1e-8
 that of a plateau."""
 
 
-def assemble(here: Iterate, *, is_rough: bool = False) -> Array:
-    """The scaled Hessian, from one product for each variable. A rough one only serves a step."""
+def assemble(here: Iterate, *, one_sided: bool = False) -> Array:
+    """The scaled Hessian, from one product for each free variable.
+
+    Differences of an inexact gradient need long steps, which only central ones afford. Those that
+    are `one_sided` take half the work, and suffice for a step.
+    """
     model, coordinates = here.model, Coordinates(here.point)
     matrix, x = np.zeros((coordinates.size,) * 2), coordinates.flat(here.scaled_point)
-    # Differences of an inexact gradient need long steps, which only a central one affords.
-    sides = (1, -1) if here.problem.derivatives.gradient_error and not is_rough else (1,)
+    sides = (1, -1) if here.problem.derivatives.gradient_error and not one_sided else (1,)
+    units = np.eye(x.size)
     for i in np.flatnonzero(_is_free(here)):
-        product, unit = here.hessian_for(extent=abs(x[i])), np.eye(x.size)[i]
+        product, unit = here.hessian_for(extent=abs(x[i])), units[i]
         each = [s * coordinates.flat(product(coordinates.vector(s * unit))) for s in sides]
         matrix[:, i] = sum(each) / len(sides)
     if not np.isfinite(matrix).all():
@@ -33,10 +37,10 @@ def assemble(here: Iterate, *, is_rough: bool = False) -> Array:
 
 
 def _is_free(here: Iterate) -> Array:
-    coordinates = Coordinates(here.point)
-    return (
-        coordinates.flat(here.model.reproject(coordinates.vector(np.ones(coordinates.size)))) != 0
-    )
+    """For each variable, whether no bound holds it."""
+    if here.held is None:
+        return np.ones(here.problem.dim, bool)
+    return Coordinates(here.point).flat(here.held) == 0
 
 
 def jacobi_factors(here: Iterate, matrix: Array) -> Array:

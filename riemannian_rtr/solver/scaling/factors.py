@@ -30,7 +30,9 @@ _SWEEPS = 10
 def following_the_preconditioner(here: Iterate) -> Iterate:
     """The iterate with D = P^(−1/2), if P is diagonal and says that the units differ widely."""
     layout, factors = here.problem.layout, here.scale.factors
-    model = here.whole if factors is None else here.whole.in_variables(factors)
+    model = here.whole  # held entries need their factors too, once they are free
+    if model.preconditioner is not None and factors is not None:
+        model = model.in_variables(factors)
     if model.preconditioner is None or layout is False:
         return here
     u, v = model.random_direction(here.rng), model.random_direction(here.rng)

@@ -7,20 +7,18 @@ is hard to answer unless such entries are few. docs/constraints.md says what is 
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import partial
 from itertools import chain, combinations
 
 import numpy as np
 
 from ...arrays.coordinates import Coordinates
-from ...arrays.trees import map_leaves
 from ...arrays.types import Vector
-from ..box import Box, count, only
+from ..box import Box, count, difference, only
 from ..iterate import Iterate
 from ..model import LocalModel
 from ..probes import CLEAR
-from ..subproblem.start import start_at_zero
-from ..subproblem.tcg import InnerLimits, truncated_cg
+from ..subproblem.steps import Method, Subproblem
+from ..subproblem.tcg import InnerLimits
 from .certificate import Curvature
 
 _MOST_FACES = 10
@@ -46,25 +44,25 @@ def in_the_cone(
     distance = math.sqrt(gain / here.scale.curvature) if here.scale.curvature else 0.0
     touching = room.touching(zero, distance)
     if here.held is not None:
-        touching = map_leaves(lambda near, held: near & (near ^ held), touching, here.held)
-    if not (corners := count(touching)):
+        touching = difference(touching, here.held)
+    if not (degenerate := count(touching)):
         return least
     interior, h = model.holding(touching), here.scale.curvature
     inside = test(interior) if interior.dim else Curvature(True, zero, h, h, 0)
     if not inside.is_certified:
         return inside
     inwards = only(touching, room.inwards(zero))
-    edges = partial(_edges, inwards)
-    candidates = chain(_projected(inwards, least.direction), edges(_MOST_EDGES))
-    if corners <= _MOST_FACES:
-        candidates = chain(candidates, _on_faces(model, interior, edges(corners), tolerance))
+    candidates = chain(_projected(inwards, least.direction), _edges(inwards, _MOST_EDGES))
+    if degenerate <= _MOST_FACES:
+        edges = _edges(inwards, degenerate)
+        candidates = chain(candidates, _on_faces(model, interior, edges, tolerance))
     for direction in candidates:
         if norm := model.norm(direction):
             unit = model.vectors.scaled(1 / norm, direction)
             curvature = model.inner(unit, model.hessian(unit))
             if curvature < -tolerance / 2:
                 return Curvature(False, unit, curvature, curvature, 0)
-    return inside._replace(is_partial=corners > _MOST_FACES)
+    return inside._replace(is_partial=degenerate > _MOST_FACES)
 
 
 def _projected(inwards: Vector, p: Vector) -> Iterator[Vector]:
@@ -95,12 +93,9 @@ def _on_faces(
     vectors, basis = model.vectors, []
     limits = InnerLimits(0.0, math.sqrt(vectors.eps), 1, int(CLEAR) * (model.dim + 1))
     for edge in edges:
-        pull = vectors.scaled(-1.0, interior.hessian(edge))
-        cg = start_at_zero(interior, shift, pull)
-        truncated_cg(
-            cg, 1 / vectors.eps, replace(limits, rounding=limits.rounding * cg.residual_norm)
-        )
-        basis.append(vectors.axpy(1.0, edge, cg.v))
+        coupled = replace(interior, gradient=interior.hessian(edge))
+        move = Subproblem(coupled, Method(limits, shift, recycle=False))(1 / vectors.eps)
+        basis.append(vectors.axpy(1.0, edge, move.vector))
     shifted = (vectors.axpy(shift, v, vectors.copy(model.hessian(v))) for v in basis)
     schur = np.array([[model.inner(u, product) for u in basis] for product in shifted])
     sizes = range(1, len(basis) + 1)

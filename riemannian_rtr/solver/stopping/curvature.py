@@ -48,10 +48,12 @@ def escape(here: Iterate, least: Curvature, gain: float) -> Follow:
     def steps(radius: float) -> Step:
         model, room = here.model, here.room
         step = escape_step(model, least.direction, least.curvature, radius)
-        if room is None or not (projection := Projection(model, room)).cuts(step):
+        if room is None or not (projection := Projection(model, room)).reaches_a_bound(step):
             return step
         opposite = step._replace(vector=model.vectors.scaled(-1.0, step.vector))
-        return max((projection.bent(s, radius) for s in (step, opposite)), key=lambda s: s.decrease)
+        return max(
+            (projection.projected(s, radius) for s in (step, opposite)), key=lambda s: s.decrease
+        )
 
     shortest = here.problem.eps**0.25 * here.reach * here.scale.radius_per_length
     radius = max(shortest, math.sqrt(2 * CLEAR * gain / -least.curvature))

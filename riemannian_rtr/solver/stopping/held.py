@@ -1,4 +1,4 @@
-"""The last test before success: whether the bounds really hold the entries that they seem to.
+"""The last test before success: of the entries that bounds hold.
 
 All other tests see the free entries alone.
 """
@@ -9,13 +9,13 @@ from functools import partial
 
 from ...arrays.trees import map_leaves
 from ...arrays.types import Vector
-from ..box import Mask, count
+from ..box import Mask, count, difference
 from ..budget import Stop
 from ..iterate import Iterate
 from ..options import Options
 from ..probes import CLEAR, off_the_path
 from ..scaling.factors import renewed
-from ..status import OPEN_CORNER
+from ..status import DEGENERATE_BOUNDS
 from ..subproblem.recycling import SHRINK
 from ..subproblem.steps import Step
 from . import checks, diagnosis, tolerances
@@ -25,39 +25,39 @@ from .curvature import CurvatureTest, escape
 from .progress import Progress
 
 
-def unless_a_bound_gives_way(
+def examine_held_entries(
     success: Stop,
     here: Iterate,
     progress: Progress,
     options: Options,
     probability: Callable[[], float],
 ) -> Stop | Follow:
-    """`success`, unless a multiplier is wrong, or so small that negative curvature outweighs it."""
-    box = here.problem.box
-    if box is None or count(here.held) == count(box.fixed()):
+    """Return `success`, unless a multiplier is wrong or a degenerate bound has a way down."""
+    fixed = here.problem.box and here.problem.box.fixed()
+    if fixed is None or count(here.held) == count(fixed):
         return success
-    everything = here.holding(box.fixed())
-    if _falls_uphill(everything) and (fault := diagnosis.wrong_gradient(everything)):
+    everything = here.holding(fixed)
+    if _falls_along_the_gradient(everything) and (fault := diagnosis.wrong_gradient(everything)):
         return fault
     gain = tolerances.negligible_gain(here, progress)
-    wide = _with_weak_bounds_free(here, everything, box.fixed(), gain)
-    if wide is None:
+    widened = _with_weak_bounds_free(here, everything, fixed, gain)
+    if widened is None:
         return success
-    tolerance = tolerances.curvature_tolerance(wide, options, sharp=True)
+    tolerance = tolerances.curvature_tolerance(widened, options, sharp=True)
     test = CurvatureTest(
-        wide, tolerance, tolerance, probability, options.max_certificate_iterations
+        widened, tolerance, tolerance, probability, options.max_certificate_iterations
     )
-    with_doubt = success._replace(remarks=(OPEN_CORNER,))
+    partial_claim = success._replace(remarks=(DEGENERATE_BOUNDS,))
     try:
         least = test.verdict(gain)
     except OutOfIterations:
-        return with_doubt
+        return partial_claim
     if not least.is_certified:
-        return _confirmed(wide, least, gain) or with_doubt
-    return with_doubt if least.is_partial else success
+        return _confirmed_escape(widened, least, gain) or partial_claim
+    return partial_claim if least.is_partial else success
 
 
-def _falls_uphill(here: Iterate) -> bool:
+def _falls_along_the_gradient(here: Iterate) -> bool:
     """Whether the cost falls along the gradient, which points into the box."""
     if not 0 < here.model.gradient_norm < math.inf:
         return False
@@ -69,7 +69,7 @@ def _falls_uphill(here: Iterate) -> bool:
 def _with_weak_bounds_free(
     here: Iterate, everything: Iterate, fixed: Mask, gain: float
 ) -> Iterate | None:
-    """The iterate without the bounds whose multipliers are negligible; None if there are none.
+    """The iterate with the entries free whose multipliers are negligible; None if none are.
 
     The held entries have no scale yet. So one product first picks those whose multipliers a slight
     move would cancel, and their scale is measured before any is judged.
@@ -79,40 +79,38 @@ def _with_weak_bounds_free(
     move = model.vectors.scaled(length, model.random_direction(here.rng))
     response = off_the_path(partial(model.hessian, move), model.vectors.scaled(0.0, move))
 
-    def is_strong(held: Mask, fixed: Mask, multiplier: Vector, change: Vector) -> Mask:
+    def could_cancel(held: Mask, multiplier: Vector, change: Vector) -> Mask:
         if held is False:
             return False
-        is_weak = (abs(multiplier) <= abs(change) + slope) & (abs(change) < math.inf)
-        return fixed | held & ~is_weak
+        return held & (abs(multiplier) <= abs(change) + slope) & (abs(change) < math.inf)
 
-    strong = map_leaves(is_strong, here.held, fixed, model.gradient, response)
-    if count(strong) == count(here.held):
+    movable = difference(here.held, fixed)
+    candidates = map_leaves(could_cancel, movable, model.gradient, response)
+    if not count(candidates):
         return None
-    wide = here.holding(strong)
-    wide = renewed(wide, is_final=True) or wide
-    h, blur = wide.scale.curvature, here.problem.derivatives.gradient_error * wide.reach
-    limit = CLEAR * (math.sqrt(h * gain) + wide.gradient_rounding + h * blur)
-    held = map_leaves(
-        lambda was, still, g: was is not False and still | was & (abs(g) > limit),
-        *(here.held, strong, wide.model.gradient),
-    )
-    return None if count(held) == count(here.held) else wide.holding(held)
+    widened = here.holding(difference(here.held, candidates))
+    widened = renewed(widened, is_final=True) or widened
+    h, error = widened.scale.curvature, here.problem.derivatives.gradient_error * widened.reach
+    limit = CLEAR * (math.sqrt(h * gain) + widened.gradient_rounding + h * error)
+
+    def is_negligible(candidate: Mask, multiplier: Vector) -> Mask:
+        return candidate is not False and candidate & ~(abs(multiplier) > limit)
+
+    weak = map_leaves(is_negligible, candidates, widened.model.gradient)
+    return widened.holding(difference(here.held, weak)) if count(weak) else None
 
 
-def _confirmed(wide: Iterate, least: Curvature, gain: float) -> Follow | None:
+def _confirmed_escape(widened: Iterate, least: Curvature, gain: float) -> Follow | None:
     """A step along negative curvature, if the cost falls as it predicts."""
-    way = escape(wide, least, gain)
-    radius = max(wide.reach, way.radius)
+    way = escape(widened, least, gain)
+    radius = max(widened.reach, way.radius)
     while radius >= way.radius:
         step, radius = way.steps(radius), SHRINK * radius
-        tangent = wide.tangent(step.vector)
-        point, cost = off_the_path(
-            partial(wide.problem.try_step, wide.point, tangent), (None, math.inf)
-        )
-        if wide.cost - cost > max(gain, step.predicted / 2):
+        point, cost = widened.tentative_step(step.vector)
+        if widened.cost - cost > max(gain, step.predicted / 2):
             break
     else:
         return None
-    norm = wide.unscaled.norm(tangent)
-    found = Step(None, norm, wide.cost - cost, 0.0, step.stop, trial=(point, cost))
+    norm = widened.unscaled.norm(widened.tangent(step.vector))
+    found = Step(None, norm, widened.cost - cost, 0.0, step.stop, trial=(point, cost))
     return Follow(lambda _: found, is_escape=True)

@@ -11,7 +11,7 @@ from ..probes import CLEAR, MISFIT
 from ..result import Certificate
 from ..scaling.factors import equilibrated_if_soft
 from ..scaling.length import misfit
-from ..status import OPEN_CORNER, PLATEAU, SUCCESSES, Status
+from ..status import DEGENERATE_BOUNDS, PLATEAU, SUCCESSES, Status
 from ..subproblem.policy import default_shift, newton_subproblem
 from ..subproblem.tcg import InnerStop
 from . import checks, tolerances
@@ -19,7 +19,7 @@ from .actions import Action, Follow, Replace
 from .boundary import euclidean_escape
 from .certificate import Curvature, OutOfIterations
 from .curvature import CurvatureTest, escape
-from .held import unless_a_bound_gives_way
+from .held import examine_held_entries
 from .progress import Progress
 
 _UNSEEN = 1e-2
@@ -40,7 +40,7 @@ def examine(
     else:
         action = Stop(Status.GRADIENT_TOLERANCE)
     if isinstance(action, Stop) and action.status is Status.CERTIFIED and here.held is not None:
-        return unless_a_bound_gives_way(action, here, progress, options, probability)
+        return examine_held_entries(action, here, progress, options, probability)
     return action
 
 
@@ -121,7 +121,7 @@ def _test_the_model(
     return (
         _faint_escape(here, progress, options, least)
         or _newton_step(here, progress, options, least)
-        or certified(here, options, tolerance).with_remark(OPEN_CORNER * least.is_partial)
+        or certified(here, options, tolerance).with_remark(DEGENERATE_BOUNDS * least.is_partial)
     )
 
 

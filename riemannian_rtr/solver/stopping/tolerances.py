@@ -79,7 +79,8 @@ def negligible_gain(here: Iterate, progress: Progress, least_curvature: float = 
     scale, size = here.scale, abs(here.cost)
     # Towards a flat minimum each digit costs iterations, which only few variables can afford.
     is_dear = progress.last.misfit > MISFIT and not (here.problem.is_small and here.slope)
-    is_dear |= progress.earlier_gain > 0  # and no few can, in the narrow valley of a penalty
+    # Nor can a later solve of the run afford them, since a penalty makes the valley narrow.
+    is_dear |= progress.earlier_gain > 0
     has_vanished = size <= (_VANISHED_SLOWLY if is_dear else _VANISHED) * progress.gain(here)
     step = _STEP * min(scale.length, here.problem.typical_distance / scale.largest)
     slight = 0.0 if scale.equilibrated else least_curvature * step * step / 2

@@ -31,7 +31,7 @@ class _Path(NamedTuple):
 
 
 class Projection(NamedTuple):
-    """What is needed to bend the steps from one point along its bounds."""
+    """Projects the steps from one point onto its box."""
 
     model: LocalModel
     room: Box
@@ -40,18 +40,23 @@ class Projection(NamedTuple):
     """For CG on the entries that are still free after a search. Without it, one search is all."""
 
     def of(self, steps: Steps) -> Steps:
-        """The same steps, bent where they would leave the box."""
-        return lambda radius: self.bent(step, radius) if self.cuts(step := steps(radius)) else step
+        """The same steps, projected where they would leave the box."""
 
-    def cuts(self, step: Step) -> bool:
+        def feasible_step(radius: float) -> Step:
+            step = steps(radius)
+            return self.projected(step, radius) if self.reaches_a_bound(step) else step
+
+        return feasible_step
+
+    def reaches_a_bound(self, step: Step) -> bool:
         """Whether a step reaches a bound, or pushes against one."""
         return count(self.room.blocked(step.vector, step.vector)) > 0
 
-    def bent(self, step: Step, radius: float) -> Step:
+    def projected(self, step: Step, radius: float) -> Step:
         """A feasible step that lowers the model, and sets out along `step`."""
         model, iterations, length = self.model, step.inner_iterations, 0.0
         path = _Path(model.vectors.scaled(0.0, step.vector), model.gradient, 0.0)
-        face, held = model, self.room.outside(path.vector)  # which is none
+        face, held = model, self.room.outside(path.vector)  # an empty mask
         for _ in range(_MOST_SEARCHES):
             path, blocked = self._advanced(face, path, step)
             length = model.norm(path.vector) * (step.reach / step.norm or 1.0)
@@ -67,7 +72,7 @@ class Projection(NamedTuple):
         s = path.vector
         residual = model.vectors.scaled(-1.0, without(held, path.gradient))
         step = Step(s, model.norm(s), path.decrease, 0.0, step.stop, iterations, residual, length)
-        return step._replace(lands=self.cuts(step))
+        return step._replace(lands=self.reaches_a_bound(step))
 
     def _advanced(self, face: LocalModel, path: _Path, step: Step) -> tuple[_Path, Mask]:
         """The path after a search along a step of CG on a face, and the entries that it stopped.
