@@ -99,7 +99,14 @@ class Lagrangian:
             gradient_error=max(own.gradient_error, jacobian_error),
             set_sizes=own.set_sizes,
             automatic_hessian=own.automatic_hessian,
+            is_stale=self._is_stale,
         )
+
+    def _is_stale(self, x: Point) -> bool:
+        """The same of the cost; the constraints are traced at every point."""
+        if is_stale := self.oracle.derivatives.is_stale(x):
+            self._known, self._own = [], (None, None, None)
+        return is_stale
 
     def gradient(self, x: Point) -> Vector:
         """For differences. It keeps the active set of the current point, so it has no kink."""

@@ -41,7 +41,11 @@ class ConstantOperator:
 
     @cached_property
     def T(self) -> "ConstantOperator":
-        transpose = ConstantOperator(self._matrix.T)
+        matrix = self._matrix
+        # Then the two halves of the derivative of a quadratic form share one product.
+        if issparse(matrix) and matrix.shape == matrix.T.shape and not (matrix != matrix.T).nnz:
+            return self
+        transpose = ConstantOperator(matrix.T)
         transpose.T = self
         return transpose
 

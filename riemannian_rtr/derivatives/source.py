@@ -1,11 +1,9 @@
 """The one form in which all sources hand over a cost and its derivatives."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 from ..arrays.structure import Structure
-from ..arrays.trees import leaves, rebuild
 from ..arrays.types import Array, Cost, Gradient, Operator, Point, PointOperator, Vector
 
 TRACING_ERRORS = (TypeError, ValueError, AttributeError, IndexError, RuntimeError)
@@ -37,26 +35,12 @@ class Derivatives:
     """Whether a library derived the Hessian, so that a fault in it is not the user's choice."""
     is_disconnected: Callable[[], bool] = lambda: False
     """Whether the library found no path from the argument to the value of the cost."""
+    is_stale: Callable[[Point], bool] = lambda x: False
+    """Whether those just given at x came from a trace of the cost that no longer holds."""
 
 
 Source = Callable[[Point, Structure], Derivatives]
 """Makes the derivatives on our plain tuples, once the types and shapes of points are known."""
-
-
-@dataclass(frozen=True)
-class CompiledProduct:
-    """A Hessian product that can be traced into a larger program."""
-
-    function: Callable[..., Sequence[Array]]
-    """Of `arguments` and the leaves of v."""
-    traceable: Callable[..., Sequence[Array]]
-    """The same, not compiled."""
-    arguments: list[Array]
-    loops: dict[Hashable, Any]
-    """A place for such programs, which lives as long as the function is cached."""
-
-    def __call__(self, v: Vector) -> Vector:
-        return rebuild(v, self.function(*self.arguments, *leaves(v)))
 
 
 class NoSecondDerivative(Exception):

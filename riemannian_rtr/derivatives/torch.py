@@ -8,7 +8,6 @@ import torch
 from ..arrays.trees import leaves, rebuild
 from ..arrays.types import Array, Cost, Operator, Point, Vector
 from .fallback import derived
-from .replay import Replayer, recorder_for
 from .source import Derivatives
 
 Bind = Callable[[list[Array]], list[Array]]
@@ -49,32 +48,25 @@ def differentiate(cost: Cost, like: Point, bind: Bind | None = None) -> Derivati
                     f"cost returned a {type(value).__name__}, which PyTorch cannot differentiate. "
                     "Compute it with torch operations alone, without float() or .item()."
                 )
-            value = value.real.reshape(())
-            gradients = _pull_back([value], inputs, [torch.ones_like(value)], keep_graph)
+            gradients = _gradients(value.real.reshape(()), inputs, keep_graph)
             connected |= any(part is not None for part in gradients)
             return inputs, _or_zeros(gradients, inputs)
 
     def gradient(x: Point) -> Vector:
         return rebuild(like, record(x, keep_graph=False)[1])
 
-    recorder = recorder_for("torch")
-    replayer = Replayer(recorder and recorder.record)
-
     def linearize(x: Point) -> tuple[Vector, Operator]:
         inputs, gradients = record(x, keep_graph=True)
 
-        def plain(v: Sequence[Array]) -> list[Array]:
-            if bind is not None:  # a tensor without axes is a point of one entry
-                v = [part.view(x.shape) for part, x in zip(v, inputs, strict=True)]
-            return _or_zeros(_pull_back(gradients, inputs, v, create_graph=False), inputs)
-
-        hidden = recorder is None or recorder.runs_python(gradients)
-        accelerated = plain if hidden else replayer.accelerated(plain)
+        pull_back = _pull_back(gradients, inputs)
 
         def product(v: Vector) -> Vector:
-            if bind is not None:  # the graph reads those tensors, and a trial may have moved them
-                bind(leaves(x))
-            return rebuild(like, accelerated(leaves(v)))
+            parts = leaves(v)
+            if bind is not None:
+                bind(leaves(x))  # the graph reads those tensors, and a trial may have moved them
+                # A tensor without axes is a point of one entry.
+                parts = [part.view(y.shape) for part, y in zip(parts, inputs, strict=True)]
+            return rebuild(like, _or_zeros(pull_back(parts), inputs))
 
         return rebuild(like, [part.detach() for part in gradients]), product
 
@@ -91,18 +83,34 @@ def _or_zeros(derivatives: Sequence[Array | None], inputs: Sequence[Array]) -> l
     return [torch.zeros_like(x) if derivative is None else derivative for x, derivative in pairs]
 
 
-def _pull_back(
-    outputs: Sequence[Array], inputs: Sequence[Array], weights: Sequence[Array], create_graph: bool
-) -> Sequence[Array | None]:
-    """A vector-Jacobian product. Unlike `backward`, it writes to no `.grad` field."""
-    varying = [(y, w) for y, w in zip(outputs, weights, strict=True) if y.requires_grad]
-    if not varying:
+def _gradients(value: Array, inputs: list[Array], create_graph: bool) -> Sequence[Array | None]:
+    """Those of a number. Unlike `backward`, it writes to no `.grad` field."""
+    if not getattr(value, "requires_grad", False):
         return [None] * len(inputs)
     return torch.autograd.grad(
-        [y for y, _ in varying],
-        inputs,
-        [w for _, w in varying],
-        retain_graph=True,
-        create_graph=create_graph,
-        allow_unused=True,
+        value, inputs, retain_graph=True, create_graph=create_graph, allow_unused=True
     )
+
+
+def _pull_back(
+    outputs: list[Array], inputs: list[Array]
+) -> Callable[[list[Array]], Sequence[Array | None]]:
+    """The vector–Jacobian product.
+
+    Hooks put the vector into the backward pass of a sum. Passed as `grad_outputs`, it would make
+    PyTorch import SymPy, which takes several times as long as a small solve.
+    """
+    vector: list[Array] = []
+    total: Any = 0
+    with torch.inference_mode(False), torch.enable_grad():
+        for i, output in enumerate(outputs):
+            if output.requires_grad:
+                seed = output.view_as(output)
+                seed.register_hook(lambda _, i=i: vector[i])
+                total = total + seed.sum().real
+
+    def product(parts: list[Array]) -> Sequence[Array | None]:
+        vector[:] = parts
+        return _gradients(total, inputs, create_graph=False)
+
+    return product

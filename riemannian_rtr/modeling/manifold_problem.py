@@ -121,7 +121,7 @@ class ManifoldProblem:
             return tangents.conform(space.random_vector(rng), "manifold.random_tangent_vector")
 
         with np.errstate(all="ignore"):  # the solver deals with a gradient that is not finite
-            gradients, euclidean_product, exact = self._exact_hessian(space)
+            gradients, exact = self._exact_hessian(space)
             # A second projection: the first leaves a normal part of eps·‖∇f‖, not eps·‖g‖.
             gradient = tangents.assign(space.reproject(gradients.riemannian), gradients.riemannian)
             gradient_norm = safe_norm(inner, tangents, gradient) if geometry.dim else 0.0
@@ -142,9 +142,6 @@ class ManifoldProblem:
         preconditioner = self._preconditioner and on_tangent_space(
             space, tangents, self._preconditioner, "preconditioner"
         )
-        batches = None
-        if self._device is not None:
-            batches = self._device.batches(x, gradients.euclidean, euclidean_product, self)
         model = LocalModel(
             gradient=gradient,
             gradient_norm=gradient_norm,
@@ -156,7 +153,6 @@ class ManifoldProblem:
             dim=geometry.dim,
             preconditioner=preconditioner,
             look_ahead=None if self._device is None else self._device.look_ahead(space),
-            batches=batches,
             euclidean_gradient=gradients.euclidean,
             differences=Differences(quotient, error, differences.transports),
             release=tape.release,
@@ -165,16 +161,10 @@ class ManifoldProblem:
             return self.by_differences(model, "the Hessian comes from finite differences")
         return model
 
-    def _exact_hessian(
-        self, space: TangentSpace
-    ) -> tuple[Gradients, Operator | None, Operator | None]:
-        """The gradients, with the Euclidean and the Riemannian Hessian if the source has them."""
+    def _exact_hessian(self, space: TangentSpace) -> tuple[Gradients, Operator | None]:
+        """The gradients, with the Riemannian Hessian if the source has one."""
         gradients, product = self.oracle.linearize(space)
-        return (
-            gradients,
-            product,
-            exact_hessian(self.oracle, self._device, space, gradients, product),
-        )
+        return gradients, exact_hessian(self.oracle, self._device, space, gradients, product)
 
     def by_differences(self, model: LocalModel, why: str) -> LocalModel:
         error = model.differences.error
@@ -184,7 +174,6 @@ class ManifoldProblem:
             hessian=self.counted(partial(model.difference_quotient, step=error)),
             hessian_error=error,
             caveat=why,
-            batches=None,
         )
 
     def caveat(self, model: LocalModel) -> str:

@@ -53,7 +53,10 @@ def derivatives_of(problem: Any, containers: Containers, like: Point, jit: bool)
             )
         return derivatives
     derivatives = replace(
-        derivatives, cost=derived.cost, euclidean_gradient=gradient or derived.euclidean_gradient
+        derivatives,
+        cost=derived.cost,
+        euclidean_gradient=gradient or derived.euclidean_gradient,
+        is_stale=derived.is_stale,
     )
     if not has_gradient:
         derivatives = replace(derivatives, is_disconnected=derived.is_disconnected)

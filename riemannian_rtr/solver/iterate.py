@@ -69,6 +69,11 @@ class Iterate:
         here = cls(problem, rng, point, cost, scale, model, model, distrust=distrust)
         return here.holding(active_bounds(problem, point, cost, model.gradient))
 
+    def evaluated_again(self) -> Self:
+        """The same point with a new cost and new derivatives, once the cost has changed."""
+        cost, scale = self.problem.cost(self.point), self.scale._replace(model_error=None)
+        return self.at(self.problem, self.rng, self.point, cost, scale, self.distrust)
+
     def holding(self, held: Mask) -> Self:
         """The same point, with these entries held in place and all others free."""
         held = held if held is not None and count(held) else None
@@ -113,7 +118,7 @@ class Iterate:
         model = model if factors is None else model.in_variables(factors)
         if self.assembled is not None:
             _, product, error = self.assembled
-            return replace(model, hessian=product, hessian_error=error, batches=None)
+            return replace(model, hessian=product, hessian_error=error)
         if model.hessian_error:
             return replace(model, hessian=self._differences(model, self.extent))
         return model

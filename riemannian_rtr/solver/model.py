@@ -54,8 +54,6 @@ class LocalModel:
     """The relative error of a product by finite differences; 0 if products are exact."""
     look_ahead: Callable[..., Any] | None = None
     """Off the host: a whole CG update in one call, as `device_cg.look_ahead` defines it."""
-    batches: Callable[..., Any] | None = None
-    """Where the product can be compiled too: many iterations in one call, as in `batch.py`."""
     euclidean_gradient: Vector | None = None
     caveat: str = ""
     """Why the products come from finite differences."""
@@ -81,7 +79,6 @@ class LocalModel:
             preconditioner=preconditioner
             and (lambda r: divide(preconditioner(divide(r, factors)), factors)),
             euclidean_gradient=None if euclidean is None else times(euclidean),
-            batches=None,
         )
 
     def holding(self, held: Mask) -> Self:
@@ -105,7 +102,6 @@ class LocalModel:
             differences=differences._replace(product=lambda v, t: free(differences.product(v, t))),
             preconditioner=preconditioner and (lambda r: free(preconditioner(r))),
             euclidean_gradient=None if euclidean is None else free(euclidean),
-            batches=None,
         )
 
     def difference_quotient(self, v: Vector, step: float) -> Vector:

@@ -1,7 +1,6 @@
 """What JAX compiles, what it keeps, and how it runs CG on a device."""
 
 import gc
-import itertools
 import weakref
 
 import jax
@@ -107,7 +106,9 @@ def solve_on_device(factor=1.0, **options):
 @pytest.mark.usefixtures("on_device")
 @pytest.mark.parametrize("factor", [1.0, 1e9])
 @pytest.mark.parametrize("limit", [None, 7])
-def test_batches_retrace_the_host_and_count_truly_with_few_transfers(monkeypatch, factor, limit):
+def test_a_device_retraces_the_host_with_about_one_transfer_for_each_product(
+    monkeypatch, factor, limit
+):
     options = {"subproblem": "tcg", "max_iterations": 6, "max_inner_iterations": limit}
     options |= {"initial_radius": 4.0, "hessian_shift": 0, "residual_superlinear": 1e-3 / factor}
     transfers = Counted(jax.device_get)
@@ -119,21 +120,12 @@ def test_batches_retrace_the_host_and_count_truly_with_few_transfers(monkeypatch
     transfers.calls = 0
     result = solve_on_device(factor)
     assert result.success
-    assert transfers.calls < result.hessian_products / 4
-
-
-@pytest.mark.usefixtures("on_device")
-def test_the_time_limit_acts_between_batches_and_slow_ones_stay_short(monkeypatch):
-    ticks = itertools.count()
-    monkeypatch.setattr("riemannian_rtr.solver.clock.perf_counter", lambda: next(ticks))
-    result = solve_on_device(max_time=60, initial_radius=100, residual_linear=1e-12)
-    assert (result.status, result.iterations) == (rtr.Status.MAX_TIME, 0)
-    assert 10 < result.hessian_products < 30
+    assert transfers.calls <= result.hessian_products
 
 
 @pytest.mark.usefixtures("on_device")
 @pytest.mark.parametrize("entry", [REGULAR[-1], REGULAR[20]], ids=name)
-def test_batches_work_in_single_precision_and_in_other_metrics(entry):
+def test_a_device_works_in_single_precision_and_in_other_metrics(entry):
     def convert(array):
         return jnp.asarray(array, np.complex64 if np.iscomplexobj(array) else np.float32)
 

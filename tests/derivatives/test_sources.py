@@ -75,10 +75,10 @@ def test_linearize_is_called_once_per_accepted_point():
     assert linearize.calls == at_the_start + accepted + for_the_audit
 
 
-def test_autograd_records_one_tape_per_accepted_point():
+def test_autograd_traces_at_the_start_and_for_two_final_checks():
     cost = Counted(lambda x: x @ A @ x)
     result = rtr.minimize(cost, Sphere(15), seed=0)
-    assert cost.calls == result.cost_evaluations + result.gradient_evaluations
+    assert cost.calls == result.cost_evaluations + 3
 
 
 def test_a_traced_cost_gets_real_nested_tuples_and_may_ignore_a_part():

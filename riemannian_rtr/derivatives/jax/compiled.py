@@ -11,7 +11,7 @@ import jax.numpy as jnp
 
 from ...arrays.trees import leaves, map_leaves, rebuild
 from ...arrays.types import Array, Cost, Operator, Point, Vector
-from ..source import CompiledProduct, Derivatives
+from ..source import Derivatives
 from .forms import Form
 from .program import Program
 
@@ -45,9 +45,10 @@ def compiled_derivatives(
 
     def linearize(x: Point) -> tuple[Vector, Operator | None]:
         gradient, shared = executables.prepare(*data, *leaves(x))
-        product = CompiledProduct(
-            executables.product, executables.multiply, [*data, *shared], executables.loops
-        )
+
+        def product(v: Vector) -> Vector:
+            return rebuild(template, executables.product(*data, *shared, *leaves(v)))
+
         return rebuild(template, gradient), None if form.linearize is None else product
 
     is_disconnected = primal.reached_from(primal.inputs).isdisjoint(primal.outputs)
@@ -102,8 +103,7 @@ class _Executables:
 
         jit = partial(jax.jit, compiler_options=_quick_compilation())
         self.cost, self.prepare = jit(whole.function(at_point, value, True)), jit(prepared)
-        self.product, self.multiply = jit(multiply), multiply
-        self.loops: dict[Hashable, Any] = {}
+        self.product = jit(multiply)
 
 
 def _cached(key: Hashable | None, build: Callable[[], _Executables]) -> _Executables:

@@ -60,9 +60,7 @@ def finite_cost(problem: Problem, x0: Point) -> float:
 
 def resumed(last: Iterate, radius: float) -> Start:
     """The start of a solve of a slightly changed cost, where the last one has ended."""
-    problem, x = last.problem, last.point
-    scale = last.scale._replace(model_error=None)
-    return Start(Iterate.at(problem, last.rng, x, problem.cost(x), scale, last.distrust), radius)
+    return Start(last.evaluated_again(), radius)
 
 
 def largest_radius(here: Iterate, options: Options) -> float:

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 from ...arrays.types import Vector
 from ..model import LocalModel, Sample
-from ..subproblem.batch import Until
 from ..subproblem.cg import ConjugateGradients
 from ..subproblem.start import start_at_zero
 
@@ -41,13 +40,13 @@ class _Sturm:
     def __init__(self, z: float) -> None:
         self._z, self._residual, self._direction = z, 1.0, 0.0
         self._rr = math.inf
-        self.iterations, self.has_changed_sign = 0, False
+        self.has_changed_sign = False
 
     def advance(self, rr: float, alpha: float) -> None:
         """Take the step of CG that has this ⟨r, r⟩ and this step length."""
         self._direction = self._residual + rr / self._rr * self._direction
         self._residual -= alpha * self._z * self._direction
-        self._rr, self.iterations = rr, self.iterations + 1
+        self._rr = rr
         self.has_changed_sign |= self._residual < 0
 
 
@@ -67,12 +66,10 @@ def least_curvature(
     threshold = failure_probability * math.sqrt(math.pi / (2 * model.dim))
     cg = start_at_zero(model, tolerance, sample.direction)
     known = sample.product if model.preconditioner is None else None
-    until = Until(math.inf, threshold, mean_residual=threshold)
     sturm = _Sturm(tolerance - faint)
     while cg.iterations < max_iterations:
         cg.iterations += 1
         cg.apply_hessian(known)
-        cg.skip(until, max_iterations)
         curvature, known = cg.curvature, None
         if curvature <= 0:
             return _verdict(cg, False, cg.p, curvature, cg.direction_length())
@@ -88,8 +85,7 @@ def least_curvature(
         raise OutOfIterations
     # The solution y is one step of inverse iteration, and ⟨y, (H + εI)y⟩ is twice the decrease.
     verdict = _verdict(cg, True, cg.v, 2 * cg.decrease, cg.reach)
-    # A preconditioner changes the Ritz values, and a compiled batch hides its coefficients.
-    is_known = model.preconditioner is None and sturm.iterations == cg.iterations
+    is_known = model.preconditioner is None  # which would change the Ritz values
     return verdict._replace(has_fainter=is_known and sturm.has_changed_sign)
 
 

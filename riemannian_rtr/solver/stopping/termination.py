@@ -53,6 +53,9 @@ def _termination_test(
     is_stuck = progress.has_stalled or _is_at_rounding(here, progress, options)
     if rescaled := _renewed_scale(here, options, is_final=is_candidate or is_stuck):
         return Replace(rescaled)
+    may_end = is_candidate or is_stuck or progress.is_suspect
+    if may_end and here.problem.derivatives.is_stale(here.point):
+        return Replace(here.evaluated_again(), restart=True)
     if is_stuck and (action := _acceptable_end(here, progress, options, budget)):
         return action
     return _final_tests(here, progress, options, budget) if is_candidate else None

@@ -7,7 +7,6 @@ from typing import Self
 from ...arrays.types import Vector
 from ..model import LocalModel
 from ..status import Halt, Status
-from .batch import Until
 
 # The recurrence for ‖v‖ drifts as CG loses orthogonality, so it decides only well inside a ball.
 _SURELY_INSIDE = 0.9
@@ -58,12 +57,6 @@ class ConjugateGradients:
         if self.shift:
             self.curvature += self.shift * self.direction_squared()
         return self.curvature
-
-    def skip(self, until: Until, limit: int) -> None:
-        """After `apply_hessian`: a device may take iterations that need no decision at once.
-
-        `limit` bounds `iterations`. The state is then again as after `apply_hessian`.
-        """
 
     def leaves(self, s: float, radius: float) -> bool:
         """Whether ‖v + sp‖ ≥ radius."""

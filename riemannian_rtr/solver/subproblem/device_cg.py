@@ -5,7 +5,6 @@ from typing import Any
 
 from ...arrays.trees import map_leaves
 from ...arrays.types import Operator, Scalar, Vector
-from .batch import Batch, Numbers, Until
 from .cg import ConjugateGradients
 
 
@@ -22,22 +21,6 @@ class DeviceCG(ConjugateGradients):
             self.v, self.r, self.p, self._Hp, self.rr, self.shift, self._pp
         )
         return float(curvature)
-
-    def skip(self, until: Until, limit: int) -> None:
-        model = self.model
-        enough = max(until.residual, min(until.loosest, until.model_error * self.reach**2))
-        if model.batches is None or self.curvature <= 0 or self._residual_ahead <= enough**2:
-            return
-        numbers = Numbers(self.rr, self._pp, self._ww, self._wp, self._weight, self.decrease)
-        constants = self.shift, self._anchor, until
-        state = Batch(self.v, self.r, self.p, self._Hp, numbers, *constants)
-        state, count = model.batches(state, limit - self.iterations)
-        if count:
-            self.v, self.r, self.p = state[:3]
-            self.rr, self._pp, self._ww, self._wp, self._weight, self.decrease = state.numbers
-            self._residual_squared, self._measured = self.rr, None
-            self.iterations += count
-            self.apply_hessian(state.Hp)
 
     def advance(self, alpha: float) -> None:
         self._account_for(alpha)

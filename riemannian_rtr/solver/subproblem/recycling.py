@@ -27,9 +27,6 @@ class Crossings:
             ball = self._pending.pop()
             self._states[ball] = cg.branch(cg.distance_to(ball))
 
-    def next_ball(self, outermost: float) -> float:
-        return self._pending[-1] if self._pending else outermost
-
     def take(self, ball: float) -> ConjugateGradients | None:
         # SHRINK is a power of two, so the radii compare exactly.
         return self._states.pop(ball, None)

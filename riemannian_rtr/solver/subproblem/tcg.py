@@ -7,7 +7,6 @@ import math
 from dataclasses import dataclass
 from enum import Enum
 
-from .batch import Until
 from .cg import ConjugateGradients
 from .recycling import Crossings
 
@@ -38,9 +37,6 @@ class InnerLimits:
     model_error: float = 0.0
     """The error of the model's gradient at a step v, over ‖v‖²."""
 
-    def until(self, ball: float) -> Until:
-        return Until(ball, max(self.target, self.rounding), self.loosest, self.model_error)
-
     def is_met(self, cg: ConjugateGradients) -> bool:
         residual = cg.residual_norm
         if residual <= self.rounding:
@@ -70,9 +66,6 @@ def truncated_cg(
     while cg.iterations < limits.max_iterations:
         cg.iterations += 1
         cg.apply_hessian()
-        if cg.model.batches is not None:
-            ball = radius if crossings is None else crossings.next_ball(radius)
-            cg.skip(limits.until(ball), limits.max_iterations)
         alpha = cg.rr / cg.curvature if cg.curvature > 0 else math.inf
         if crossings is not None:
             crossings.observe(cg, alpha)

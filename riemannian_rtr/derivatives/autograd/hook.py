@@ -1,0 +1,77 @@
+"""Watches the operations that autograd applies to chosen values. Only this file uses its tracer."""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import autograd.numpy as anp
+from autograd import tracer
+from autograd.core import VJPNode
+from autograd.numpy.numpy_boxes import ArrayBox
+
+TRACING = threading.RLock()
+"""autograd numbers nested traces with one global counter, which threads would corrupt."""
+
+Observer = Callable[[Any, list[Any], dict[str, Any], Any], Any]
+"""(primitive, args, kwargs, value) ↦ a label for the value. In `args`, labels stand for the
+watched values. A value whose label is None goes back to the caller as it is, unwatched."""
+
+_OF_THE_SHAPE = {anp.zeros_like, anp.ones_like, anp.empty_like, anp.size, anp.isscalar}
+_their_new_box = tracer.new_box
+
+
+class _Watched(tracer.Node):  # type: ignore[misc]
+    __slots__ = ("label", "observer")
+
+    def __init__(
+        self, value: Any, primitive: Any, args: Any, kwargs: Any, positions: Any, parents: Any
+    ) -> None:
+        labels = list(args)
+        for position, parent in zip(positions, parents, strict=True):
+            labels[position] = parent.label
+        self.observer: Observer = parents[0].observer
+        self.label = self.observer(primitive, labels, kwargs, value)
+
+    def initialize_root(self, observer: Observer, label: Any) -> None:
+        self.observer, self.label = observer, label
+
+
+tracer.notrace_primitives[_Watched] = _OF_THE_SHAPE
+
+
+@contextmanager
+def watching(observer: Observer) -> Iterator[Callable[[Any, Any], Any]]:
+    """Yields a function that takes a value and its label, and returns the value to compute with."""
+    with TRACING, tracer.trace_stack.new_trace() as trace:
+        # autograd would box every result, and cannot box a truth value or a sparse matrix.
+        previous, tracer.new_box = tracer.new_box, _new_box
+        try:
+            yield lambda value, label: _new_box(value, trace, _Watched.new_root(observer, label))
+        finally:
+            tracer.new_box = previous
+
+
+def _new_box(value: Any, trace: int, node: Any) -> Any:
+    if type(node) is not _Watched:
+        return _their_new_box(value, trace, node)
+    if node.label is None:
+        return value
+    return tracer.box_type_mappings.get(type(value), ArrayBox)(value, trace, node)
+
+
+def label_of(value: Any) -> Any:
+    """The label of a watched value; any other value itself."""
+    while tracer.isbox(value) and type(value._node) is not _Watched:
+        value = value._value
+    return value._node.label if tracer.isbox(value) else value
+
+
+def is_discrete(primitive: Any) -> bool:
+    """Whether no derivative passes through it, as with a comparison or `argmax`."""
+    return primitive in tracer.notrace_primitives[VJPNode]
+
+
+def is_traced_with(value: Any, argument: Any) -> bool:
+    """Whether autograd has found a path from this traced argument to the value."""
+    return bool(tracer.isbox(value) and value._trace == argument._trace)
