@@ -25,7 +25,7 @@ def test_every_interface_works_without_other_libraries_private_modules(tmp_path)
     program = """
 import builtins
 
-PRIVATE = ("autograd.core", "autograd.tracer", "autograd.util", "torch.utils._", "pymanopt.autod")
+PRIVATE = ("autograd.core", "autograd.tracer", "autograd.util", "pymanopt.autod")
 plain_import, refused = builtins.__import__, set()
 
 def guarded(name, scope=None, locals=None, names=(), level=0):
@@ -44,7 +44,7 @@ costs = [rtr.minimize(cost, rtr.manifolds.Sphere(2), x).cost for x in ([0, 1], t
 manifold = pymanopt.manifolds.Sphere(2)
 problem = pymanopt.Problem(manifold, pymanopt.function.autograd(manifold)(cost))
 costs.append(RandomizedTrustRegions(verbosity=0).run(problem).cost)
-print(np.round(costs, 5), sorted(refused))  # [1. 1. 1.] ['autograd', 'pymanopt', 'torch']
+print(np.round(costs, 5), sorted(refused))  # [1. 1. 1.] ['autograd', 'pymanopt']
 """
     assert_prints_its_comments(program, tmp_path)
 

@@ -172,6 +172,24 @@ def scipy_solver(method: Any) -> Contender:
     return prepare
 
 
+def with_the_matrix(method: Any) -> Contender:
+    """A method of `scipy.optimize.minimize` that gets `hess`. It counts the matrices."""
+
+    def prepare(case: Case, seed: int) -> Solve:
+        options = {"gtol": TOLERANCE} | ({"seed": seed} if method is trust_rtr else {})
+        functions = {"jac": case.gradient, "hess": case.hessian_matrix}
+
+        def solve() -> Outcome:
+            result = scipy.optimize.minimize(
+                case.cost, case.x0, method=method, options=options, **functions
+            )
+            return Outcome(result.x, result.nhev)
+
+        return solve
+
+    return prepare
+
+
 def is_unconstrained(case: Case) -> bool:
     return isinstance(case.manifold, ours.Euclidean) or isinstance(case.x0, tuple)
 

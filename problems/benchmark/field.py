@@ -4,6 +4,7 @@ Each has hand-written derivatives, and an optimum that is found without the solv
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -30,6 +31,7 @@ def _case(
     gradient: Callable[[Array], Array],
     hessian_at: Callable[[Array], Callable[[Array], Array]],
     optimum: Callable[[], float],
+    hessian_matrix: Callable[[Array], Array] | None = None,
 ) -> Case:
     def linearize(x: Array) -> Linearization:
         return gradient(x), hessian_at(x)
@@ -48,6 +50,7 @@ def _case(
         hessian=lambda x, v: hessian_at(x)(v),
         optimum=optimum,
         traceable_cost=traceable_cost,
+        hessian_matrix=hessian_matrix,
     )
 
 
@@ -132,6 +135,7 @@ def phase_retrieval(n: int, rng: Rng) -> Case:
         gradient,
         hessian_at,
         lambda: 0.0,
+        lambda x: A.T * (scale * (3 * (A @ x) ** 2 - y)) @ A,
     )
 
 
@@ -198,6 +202,7 @@ def curved_valley(n: int, rng: Rng) -> Case:
         scipy.optimize.rosen_der,
         lambda x: partial(scipy.optimize.rosen_hess_prod, x),
         lambda: 0.0,
+        scipy.optimize.rosen_hess,
     )
 
 
@@ -221,14 +226,17 @@ def logistic_fit(n: int, rng: Rng) -> Case:
         diagonal = weights(x)
         return lambda v: (diagonal * (A @ v)) @ A
 
+    def matrix(x: Array) -> Array:
+        return A.T * weights(x) @ A
+
     def optimum() -> float:
         x = np.zeros(n)
         for _ in range(15):  # Newton's method, with the dense Hessian
-            x -= np.linalg.solve(A.T * weights(x) @ A, gradient(x))
+            x -= np.linalg.solve(matrix(x), gradient(x))
         return float(formula(np, A, x))
 
-    x0 = np.zeros(n)
-    return _case("logistic fit", m.Euclidean(n), x0, formula, [A], gradient, hessian_at, optimum)
+    space, x0 = m.Euclidean(n), np.zeros(n)
+    return _case("logistic fit", space, x0, formula, [A], gradient, hessian_at, optimum, matrix)
 
 
 def procrustes(n: int, rng: Rng) -> Case:
@@ -300,3 +308,11 @@ def small_cases(seed: int, quick: bool) -> list[Case]:
         ordered_eigenvectors(20, 3, rng),
         phase_retrieval(100, rng),
     ]
+
+
+def matrix_cases(seed: int, quick: bool) -> list[Case]:
+    """Those on Euclidean space, with 5 to 200 variables and the Hessian as a matrix."""
+    rng, sizes = np.random.default_rng(seed), (5,) if quick else (5, 30, 200)
+    makers = phase_retrieval, curved_valley, logistic_fit
+    made = ((make(n, rng), n) for make in makers for n in sizes)
+    return [replace(case, name=f"{case.name}, {n}") for case, n in made]

@@ -3,6 +3,7 @@
 import time
 import tracemalloc
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import pairwise
 from statistics import median
 from typing import Any, NamedTuple
@@ -14,9 +15,11 @@ from scipy.linalg.blas import daxpy, ddot, dscal
 import riemannian_rtr as rtr
 from riemannian_rtr.scipy import trust_rtr
 
-from ..harness.case import Array
+from ..harness.case import Array, Case
 from ..sine_saddle import sine_saddle
+from .contenders import through_pymanopt
 from .memory import traced_peak
+from .races import timed
 
 ROUNDS = 9
 
@@ -124,6 +127,28 @@ def short_solve(d: int) -> Pair:
         return time.perf_counter() - start
 
     return _in_turn(measure, _by_scipy("trust-ncg"), _by_scipy(trust_rtr), 20 * ROUNDS)
+
+
+def time_over_the_users(case: Case) -> float:
+    """The time of a whole solve of a Pymanopt problem, over that spent in its own functions."""
+    spent = 0.0
+
+    def watched(function: Any) -> Any:
+        def call(*arguments: Any) -> Any:
+            nonlocal spent
+            start, value = time.perf_counter(), function(*arguments)
+            spent += time.perf_counter() - start
+            return value
+
+        return function and call
+
+    names = "cost", "gradient", "hessian", "preconditioner"
+    case = replace(case, **{name: watched(getattr(case, name)) for name in names})
+    ratios = []
+    for _ in range(3):
+        spent, solve = 0.0, through_pymanopt(None)(case, 0)
+        ratios.append(timed(solve)[0] / spent)
+    return median(ratios)
 
 
 def vectors_allocated_in_an_iteration(d: int) -> float:

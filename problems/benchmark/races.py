@@ -29,8 +29,9 @@ from .contenders import (
     through_linearize,
     through_operator,
     through_pymanopt,
+    with_the_matrix,
 )
-from .field import small_cases
+from .field import matrix_cases, small_cases
 from .instances import dense_cases, sparse_cases
 from .memory import resident_peak, traced_peak
 
@@ -112,6 +113,12 @@ RACES = {
         | {"L-BFGS-B": lbfgs, "ours": scipy_solver(trust_rtr)},
         [Comparison("SciPy problem", name, "ours") for name in _SCIPY],
         also_on_one_thread=_SCIPY,
+    ),
+    "matrix": Race(
+        matrix_cases,
+        {"trust-exact": with_the_matrix("trust-exact"), "ours": with_the_matrix(trust_rtr)},
+        [Comparison("SciPy problem with `hess`", "trust-exact", "ours")],
+        also_on_one_thread=("trust-exact",),
     ),
     "small": Race(
         small_cases,

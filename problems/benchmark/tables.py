@@ -3,10 +3,11 @@
 import os
 import platform
 from importlib.metadata import version
-from statistics import median
+from statistics import geometric_mean, median
 
 from ..harness.report import markdown_table
 from . import first_solve, limits
+from .instances import sparse_cases
 from .races import RACES, Lap, Laps, mean_ratio, ratio
 
 
@@ -65,6 +66,11 @@ def overhead(quick: bool) -> str:
     header = ["Measure", "Peer", "Peer's time", "Ours", "Ours / peer"]
     allocated = limits.vectors_allocated_in_an_iteration(d)
     remark = f"At d = {d:.0e}, an inner iteration allocates at most {allocated:.1g} of a vector."
+    shares = [limits.time_over_the_users(case) for case in sparse_cases(0, quick)]
+    remark += (
+        f" With hand-written derivatives, a solve takes {geometric_mean(shares):.2f} times as long"
+        f" as the problem's own functions; from {min(shares):.2f} to {max(shares):.2f} by case."
+    )
     return f"{markdown_table(header, rows)}\n\n{remark}"
 
 

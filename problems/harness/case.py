@@ -33,6 +33,7 @@ class Case:
     """From a namespace and a converter of data, the textbook cost for automatic differentiation."""
     operator_cost: Callable[[Point], Any] | None = None
     """The cost for autograd, with the sparse data behind `as_operator`."""
+    hessian_matrix: Callable[[Array], Array] | None = None
     preconditioner: Callable[[Point, Point], Point] | None = None
 
     def solve(self, **options: Any) -> rtr.Result:

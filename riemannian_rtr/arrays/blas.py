@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg.blas import get_blas_funcs
@@ -21,7 +21,7 @@ from .types import Array
 Axpy = Callable[[float, Array, Array], Array]
 Scal = Callable[[float, Array], object]
 
-_UNTHREADED = 10_000
+UNTHREADED = 10_000
 """OpenBLAS uses one thread for vectors up to this length."""
 _WORTH_THREADS = 40_000
 _THREADS_ALLOWED = ContextVar("threads_allowed", default=True)
@@ -39,29 +39,36 @@ def threads_allowed(allowed: bool) -> Iterator[None]:
 
 def dot(u: Array, v: Array) -> Any:
     """Σ ūᵢvᵢ."""
-    if getattr(u, "size", 0) <= _UNTHREADED or _THREADS_ALLOWED.get():
+    if getattr(u, "size", 0) <= UNTHREADED or _THREADS_ALLOWED.get():
         return np.vdot(u, v)
-    u, v, rest = u.ravel(), v.ravel(), u.size % _UNTHREADED
-    pieces = (array[rest:].reshape(-1, _UNTHREADED) for array in (u, v))
+    u, v, rest = u.ravel(), v.ravel(), u.size % UNTHREADED
+    pieces = (array[rest:].reshape(-1, UNTHREADED) for array in (u, v))
     return np.vdot(u[:rest], v[:rest]) + np.vecdot(*pieces).sum()
+
+
+class Short(NamedTuple):
+    """SciPy's routines as they are, for flat arrays that are too short to be threaded."""
+
+    axpy: Callable[..., Array]
+    scal: Callable[..., Array]
+    dot: Callable[..., float]
+
+    @staticmethod
+    @cache
+    def of(dtype: np.dtype[Any]) -> "Short":
+        """Those for this dtype."""
+        return Short(*get_blas_funcs(("axpy", "scal", "dot"), dtype=dtype))
 
 
 def routines(dtype: np.dtype[Any], size: int) -> tuple[Axpy, Scal]:
     """y ← ax + y and y ← ay. `y` must be C-contiguous, with this dtype and size."""
-    axpy, scal = get_blas_funcs(("axpy", "scal"), dtype=dtype)
-
-    def short_axpy(a: float, x: Array, y: Array) -> Array:
-        axpy(x.ravel(), y.ravel(), size, a)
-        return y
-
-    if size <= _UNTHREADED:
-        return short_axpy, lambda a, y: scal(a, y.ravel())
+    axpy, scal, _ = Short.of(dtype)
     threaded = size > _WORTH_THREADS and _THREADS_ALLOWED.get()
     return (_from_numpy(dtype, size) if threaded else None) or _in_pieces(axpy, scal, dtype, size)
 
 
 def _in_pieces(axpy: Any, scal: Any, dtype: np.dtype[Any], size: int) -> tuple[Axpy, Scal]:
-    pieces = [(min(_UNTHREADED, size - start), start) for start in range(0, size, _UNTHREADED)]
+    pieces = [(min(UNTHREADED, size - start), start) for start in range(0, size, UNTHREADED)]
 
     def long_axpy(a: float, x: Array, y: Array) -> Array:
         flat_x, flat_y = np.ascontiguousarray(x, dtype).ravel(), y.ravel()

@@ -18,6 +18,13 @@ class NumpyLibrary(ArrayLibrary):
     def dot(self, u: Array, v: Array) -> Scalar:
         return blas.dot(u, v).real
 
+    def adjoint(self, a: Array) -> Array:
+        return a.mT.conj()  # which leaves a real array as it is
+
+    def gram(self, a: Array, b: Array) -> Array:
+        # dot is called in half the time of matmul.
+        return a.T.conj().dot(b) if a.ndim == b.ndim == 2 else a.mT.conj() @ b
+
     def dots(self, u: Array, v: Array, axis: int) -> Array:
         if u.ndim != 2 or u.shape != v.shape or self.is_complex(u):
             return super().dots(u, v, axis)

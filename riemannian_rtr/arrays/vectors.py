@@ -6,6 +6,7 @@ other arguments are only read, so they may be a user's arrays.
 """
 
 import math
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -42,9 +43,13 @@ class Vectors:
         """y ← x."""
         return y if x is y else self.copy(x)
 
-    def norm(self, x: Vector) -> float:
-        """The Frobenius norm, whatever the manifold's metric; 0 if the entries are hidden."""
+    def dot(self, x: Vector, y: Vector) -> float:
+        """The Frobenius inner product, whatever the manifold's metric; 0 if entries are hidden."""
         return 0.0
+
+    def norm(self, x: Vector) -> float:
+        """The Frobenius norm."""
+        return math.sqrt(self.dot(x, x))
 
 
 class ArrayVectors(Vectors):
@@ -83,8 +88,8 @@ class ArrayVectors(Vectors):
     def copy(self, x: Vector) -> Vector:
         return self._library.copy(x)
 
-    def norm(self, x: Vector) -> float:
-        return math.sqrt(self._library.dot(x, x))
+    def dot(self, x: Vector, y: Vector) -> float:
+        return float(self._library.dot(x, y))
 
 
 class BlasVectors(ArrayVectors):
@@ -119,6 +124,25 @@ class BlasVectors(ArrayVectors):
         return y
 
 
+class ShortVectors(BlasVectors):
+    """Real NumPy arrays that BLAS takes in one piece. For these, the calls themselves cost most."""
+
+    def __init__(self, like: Array) -> None:
+        super().__init__(like)
+        self._size, self._routines = like.size, blas.Short.of(like.dtype)
+
+    def axpy(self, a: float, x: Vector, y: Vector) -> Vector:
+        self._routines.axpy(x.ravel(), y.ravel(), self._size, a)
+        return y
+
+    def xpay(self, x: Vector, a: float, y: Vector) -> Vector:
+        self._routines.axpy(x.ravel(), self._routines.scal(a, y.ravel()), self._size)
+        return y
+
+    def dot(self, x: Vector, y: Vector) -> float:
+        return self._routines.dot(x.ravel(), y.ravel(), self._size)
+
+
 class TupleVectors(Vectors):
     """Tuples, part by part."""
 
@@ -151,6 +175,9 @@ class TupleVectors(Vectors):
     def assign(self, x: Vector, y: Vector) -> Vector:
         return tuple([s.assign(u, v) for s, u, v in zip(self._parts, x, y, strict=True)])
 
+    def dot(self, x: Vector, y: Vector) -> float:
+        return sum([s.dot(u, v) for s, u, v in zip(self._parts, x, y, strict=True)])
+
     def norm(self, x: Vector) -> float:
         return math.hypot(*[s.norm(u) for s, u in zip(self._parts, x, strict=True)])
 
@@ -163,5 +190,11 @@ def vectors_like(template: Vector) -> Vectors:
         return Vectors()
     on_host = library_of(template) is NUMPY
     if on_host and template.ndim and template.size and template.dtype.char in "fdFD":
-        return BlasVectors(template)
+        is_short = template.size <= blas.UNTHREADED and template.dtype.kind == "f"
+        return _short(template.shape, template.dtype) if is_short else BlasVectors(template)
     return ArrayVectors(template)
+
+
+@lru_cache(maxsize=64)
+def _short(shape: tuple[int, ...], dtype: Any) -> ShortVectors:
+    return ShortVectors(np.empty(shape, dtype))

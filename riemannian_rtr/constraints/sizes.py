@@ -4,7 +4,6 @@ These sizes take the units out of the penalty and of the tolerance on violations
 """
 
 import math
-from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -182,7 +181,7 @@ def _variation(here: Iterate) -> tuple[Scale, float]:
         length = max(measured.extent, measured.model.gradient_norm) / root or 1.0
         both = measured.scale.factors, here.scale.factors
         factors = apply(lambda xp, d, size: xp.minimum(length * d, 0 * d + size), *both)
-        here = replace(here, scale=Scale().rescaled(factors))
+        here = here.replaced(scale=Scale().rescaled(factors))
     is_current = measured.scale.factors is here.scale.factors
     curvature = measured.scale.curvature if is_current else here.model.norm(here.sample().product)
     return here.scale, max(here.model.gradient_norm / root, curvature)

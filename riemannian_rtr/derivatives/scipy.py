@@ -13,11 +13,13 @@ from ..arrays.numbers import real_number
 from ..arrays.types import Array, Operator
 from ..arrays.vectors import vectors_like
 from .given import require_function
-from .source import Derivatives
+from .source import Derivatives, MatrixProduct
 
 _DIFFERENCES = ("2-point", "3-point", "cs")
 DIFFERENCES_ERROR = 1e-8
 _EPS = float(np.finfo(float).eps)
+_LARGEST_FACTORED = 500
+"""Variables. Here a Cholesky factorization takes as long as some thirty products."""
 
 
 def differences(
@@ -119,7 +121,7 @@ class ScipyFunctions:
         if self._hess is not None:
             self.hessian_calls += 1
             matrix = self.last_matrix = _matrix(self._hess(x.copy(), *self._args), x.size)
-            return gradient, lambda v: matrix @ v
+            return gradient, _product_with(matrix)
         if (hessp := self._hessp) is None:
             return gradient, None
 
@@ -136,6 +138,13 @@ def _function(name: str, value: Any) -> Callable[..., Any] | None:
     require_function(name, value)
     function: Callable[..., Any] = value
     return function
+
+
+def _product_with(matrix: Any) -> Operator:
+    is_dense = isinstance(matrix, np.ndarray) and matrix.dtype.kind in "iuf"
+    if is_dense and len(matrix) <= _LARGEST_FACTORED:
+        return MatrixProduct(matrix.astype(float))  # a copy, since hess may reuse its buffer
+    return lambda v: matrix @ v
 
 
 def _matrix(value: Any, n: int) -> Any:

@@ -43,5 +43,15 @@ Source = Callable[[Point, Structure], Derivatives]
 """Makes the derivatives on our plain tuples, once the types and shapes of points are known."""
 
 
+@dataclass(frozen=True)
+class MatrixProduct:
+    """The product with a dense real matrix that is small enough to be factored."""
+
+    matrix: Array
+
+    def __call__(self, v: Array) -> Array:
+        return self.matrix.dot(v)
+
+
 class NoSecondDerivative(Exception):
     """A library's Hessian product has failed for good. Later points come without one."""

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from ..solver.options import OPTION_NAMES, Options, checked
+from ..solver.options import OPTION_NAMES, checked, require_order
 from ..solver.validation import refuse_unknown
 
 
@@ -22,7 +22,7 @@ def translate(
             raise ValueError(f"{spelling[name]} and {spelt} are the same option. Give one of them.")
         options[name], spelling[name] = checked(name, value, spelt), spelt
     try:
-        Options.from_keywords(options)
+        require_order(options)
     except ValueError as error:
         message = str(error)
         for name, spelt in spelling.items():

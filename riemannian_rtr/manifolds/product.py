@@ -145,34 +145,41 @@ class Product(Composite):
 class _ProductSpace(TangentSpace):
     def __init__(self, x: Point, spaces: Any, factors: Any) -> None:
         super().__init__(x)
-        self._spaces, self._factors = spaces, factors
+        self.spaces, self._factors = spaces, factors
 
     def inner_product(self, u: Vector, v: Vector) -> Scalar:
-        return sum(_values(_each("inner_product", self._spaces, u, v)))
+        return sum(_values(_each("inner_product", self.spaces, u, v)))
 
     def projection(self, v: Vector) -> Vector:
-        return _each("projection", self._spaces, v)
+        return _each("projection", self.spaces, v)
 
     def embedding(self, v: Vector) -> Vector:
-        return _each("embedding", self._spaces, v)
+        return _each("embedding", self.spaces, v)
 
     def random_vector(self, rng: np.random.Generator) -> Vector:
-        return _map(lambda space, f: _gaussian(space, f.dim, rng), self._spaces, self._factors)
+        return _map(lambda space, f: _gaussian(space, f.dim, rng), self.spaces, self._factors)
 
     def gradient(self, euclidean_gradient: Vector) -> Vector:
-        return _each("gradient", self._spaces, euclidean_gradient)
+        return _each("gradient", self.spaces, euclidean_gradient)
 
     def hessian(self, euclidean_gradient: Vector) -> HessianConversion | None:
-        conversions = _each("hessian", self._spaces, euclidean_gradient)
+        conversions = _each("hessian", self.spaces, euclidean_gradient)
         if None in _values(conversions):
             return None
         return lambda product, v: _each("__call__", conversions, product, v)
 
     def reproject(self, v: Vector) -> Vector:
-        return _each("reproject", self._spaces, v)
+        return _each("reproject", self.spaces, v)
 
     def zero(self) -> Vector:
-        return _each("zero", self._spaces)
+        return _each("zero", self.spaces)
+
+
+def has_frobenius_metric(space: TangentSpace) -> bool:
+    """Whether its inner product is the plain one of the arrays that hold its vectors."""
+    if type(space) is _ProductSpace:
+        return all(map(has_frobenius_metric, space.spaces))
+    return getattr(space.inner_product, "__func__", None) is TangentSpace.inner_product
 
 
 def _gaussian(space: TangentSpace, dim: int, rng: np.random.Generator) -> Vector:

@@ -13,6 +13,7 @@ def exact_hessian(
     space: TangentSpace,
     gradients: Gradients,
     euclidean_product: Operator | None,
+    is_flat: bool,
 ) -> Operator | None:
     """None if the source has no Hessian, or the manifold no formula to convert it."""
     given, factor = oracle.derivatives, oracle.hessian_factor
@@ -20,16 +21,20 @@ def exact_hessian(
         name = "riemannian_hessian"
         product = on_tangent_space(space, oracle.tangents, given.riemannian_hessian, name)
         return product if factor == 1 else lambda v: oracle.tangents.scaled(factor, product(v))
-    if euclidean_product is None or (plain := space.hessian(gradients.euclidean)) is None:
+    if euclidean_product is None:
+        return None
+    conform, name = oracle.points.conform, given.hessian_name
+
+    def ambient(v: Vector) -> Vector:
+        product = conform(euclidean_product(v), name)
+        return product if factor == 1 else oracle.points.scaled(factor, product)
+
+    if is_flat:
+        return ambient
+    if (plain := space.hessian(gradients.euclidean)) is None:
         return None
     convert = plain if device is None else device.conversion(space, gradients.euclidean, plain)
-    conform, name, embedding = oracle.points.conform, given.hessian_name, space.embedding
-
-    def hessian(v: Vector) -> Vector:
-        ambient = conform(euclidean_product(embedding(v)), name)
-        return convert(ambient if factor == 1 else oracle.points.scaled(factor, ambient), v)
-
-    return hessian
+    return lambda v: convert(ambient(space.embedding(v)), v)
 
 
 def on_tangent_space(

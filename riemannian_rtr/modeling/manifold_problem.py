@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -12,7 +11,8 @@ from ..arrays.trees import leaves
 from ..arrays.types import Operator, Point, PointOperator, Vector
 from ..arrays.vectors import vectors_like
 from ..derivatives import Derivatives, Source
-from ..derivatives.source import NoSecondDerivative
+from ..derivatives.source import MatrixProduct, NoSecondDerivative
+from ..manifolds.product import has_frobenius_metric
 from ..manifolds.shared.geometry import Geometry
 from ..manifolds.shared.tangent_space import TangentSpace
 from ..solver.box import Box
@@ -62,7 +62,8 @@ class ManifoldProblem:
         self.geometry, self._preconditioner = geometry, preconditioner
         self.compact, self.typical_distance = geometry.compact, geometry.typical_distance
         self.dim, self.layout = geometry.dim, geometry.euclidean_parts()
-        self.is_small = self._is_real_and_local and self.dim <= FEW and all(leaves(self.layout))
+        self._is_flat = all(leaves(self.layout))
+        self.is_small = self._is_real_and_local and self.dim <= FEW and self._is_flat
         self.is_preconditioned = preconditioner is not None
         self.hides_slopes = geometry.hides_slopes
         self._retraction = Retraction(
@@ -113,67 +114,74 @@ class ManifoldProblem:
     def model_at(self, x: Point) -> LocalModel:
         geometry, tangents = self.geometry, self.tangents
         space = geometry.at(x)
-
-        def inner(u: Vector, v: Vector) -> float:
-            return float(space.inner_product(u, v))
+        inner, reproject = self._inner_product(space), _same if self._is_flat else space.reproject
 
         def random_vector(rng: np.random.Generator) -> Vector:
             return tangents.conform(space.random_vector(rng), "manifold.random_tangent_vector")
 
         with np.errstate(all="ignore"):  # the solver deals with a gradient that is not finite
-            gradients, exact = self._exact_hessian(space)
+            (gradient, euclidean), ambient = self.oracle.linearize(space)
+            exact = self._exact_hessian(space, Gradients(gradient, euclidean), ambient)
             # A second projection: the first leaves a normal part of eps·‖∇f‖, not eps·‖g‖.
-            gradient = tangents.assign(space.reproject(gradients.riemannian), gradients.riemannian)
+            gradient = tangents.assign(reproject(gradient), gradient)
             gradient_norm = safe_norm(inner, tangents, gradient) if geometry.dim else 0.0
-        # To check an exact Hessian, differences must not share another author's formula with it.
-        convertible = geometry.built_in or exact is None
-        gradients = gradients._replace(riemannian=gradient)
-        differences = GradientDifferences(
-            geometry, self.oracle, self._retraction, space, gradients, convertible
-        )
-
-        def quotient(v: Vector, t: float) -> Vector:
-            if self.box is None:
-                return differences.product(v, t)
-            return difference_inside(differences.product, self.box.around(x), tangents, v, t)
-
-        error = math.sqrt(max(self.eps, self.derivatives.gradient_error))
-        tape = _Tape(exact, lambda: self._exact_hessian(space)[-1])
+        tape = _Tape(self, exact, lambda: self._exact_hessian(space, *self.oracle.linearize(space)))
         preconditioner = self._preconditioner and on_tangent_space(
             space, tangents, self._preconditioner, "preconditioner"
         )
         model = LocalModel(
             gradient=gradient,
             gradient_norm=gradient_norm,
-            hessian=self.counted(tape.product),
+            hessian=tape.product,
             inner=inner,
-            reproject=space.reproject,
+            reproject=reproject,
             random_vector=random_vector,
             vectors=tangents,
             dim=geometry.dim,
             preconditioner=preconditioner,
             look_ahead=None if self._device is None else self._device.look_ahead(space),
-            euclidean_gradient=gradients.euclidean,
-            differences=Differences(quotient, error, differences.transports),
+            euclidean_gradient=euclidean,
+            differences=self._differences(space, Gradients(gradient, euclidean), exact is None),
+            matrix=ambient.matrix if isinstance(ambient, MatrixProduct) else None,
             release=tape.release,
         )
         if exact is None:
             return self.by_differences(model, "the Hessian comes from finite differences")
         return model
 
-    def _exact_hessian(self, space: TangentSpace) -> tuple[Gradients, Operator | None]:
-        """The gradients, with the Riemannian Hessian if the source has one."""
-        gradients, product = self.oracle.linearize(space)
-        return gradients, exact_hessian(self.oracle, self._device, space, gradients, product)
+    def _inner_product(self, space: TangentSpace) -> Callable[[Vector, Vector], float]:
+        if self._arrays is NUMPY and has_frobenius_metric(space):
+            return self.tangents.dot
+        return lambda u, v: float(space.inner_product(u, v))
+
+    def _differences(self, space: TangentSpace, gradients: Gradients, is_all: bool) -> Differences:
+        """`is_all`: whether they are the only Hessian, or else a check of the exact one."""
+        # To check an exact Hessian, differences must not share another author's formula with it.
+        convertible, box = self.geometry.built_in or is_all, self.box
+        differences = GradientDifferences(
+            self.geometry, self.oracle, self._retraction, space, gradients, convertible
+        )
+
+        def quotient(v: Vector, t: float) -> Vector:
+            if box is None:
+                return differences.product(v, t)
+            return difference_inside(differences.product, box.around(space.x), self.tangents, v, t)
+
+        error = math.sqrt(max(self.eps, self.oracle.derivatives.gradient_error))
+        return Differences(quotient, error, differences.transports)
+
+    def _exact_hessian(
+        self, space: TangentSpace, gradients: Gradients, ambient: Operator | None
+    ) -> Operator | None:
+        return exact_hessian(self.oracle, self._device, space, gradients, ambient, self._is_flat)
 
     def by_differences(self, model: LocalModel, why: str) -> LocalModel:
         error = model.differences.error
-        return replace(
-            model,
-            # The solver replaces this step by one that fits the scale.
+        return model._replace(  # The solver replaces this step by one that fits the scale.
             hessian=self.counted(partial(model.difference_quotient, step=error)),
             hessian_error=error,
             caveat=why,
+            matrix=None,
         )
 
     def caveat(self, model: LocalModel) -> str:
@@ -193,10 +201,18 @@ class ManifoldProblem:
 class _Tape:
     """Holds an exact Hessian product, and with it the tape of an autodiff library."""
 
-    def __init__(self, product: Operator | None, record: Callable[[], Operator | None]) -> None:
-        self._product, self._record = product, record
+    def __init__(
+        self,
+        problem: ManifoldProblem,
+        product: Operator | None,
+        record: Callable[[], Operator | None],
+    ) -> None:
+        self._problem, self._product, self._record = problem, product, record
 
     def product(self, v: Vector) -> Vector:
+        """Counted here, as by `counted`, which would be one more call for each product."""
+        self._problem.clock.check()
+        self._problem.hessian_products += 1
         self._product = self._product or self._record()
         if self._product is None:
             raise NoSecondDerivative("the cost could not be differentiated twice")
@@ -204,3 +220,7 @@ class _Tape:
 
     def release(self) -> None:
         self._product = None
+
+
+def _same(v: Vector) -> Vector:
+    return v

@@ -24,8 +24,13 @@ _FAULTY_CONVERSIONS = (
 )
 
 
-def derivatives_of(problem: Any, containers: Containers, like: Point, jit: bool) -> Derivatives:
-    ingredients = private.ingredients(problem)
+def derivatives_of(
+    problem: Any,
+    ingredients: private.Ingredients | None,
+    containers: Containers,
+    like: Point,
+    jit: bool,
+) -> Derivatives:
     problem = copy.copy(problem)  # reading a derivative from a Problem caches it there
     if ingredients is None:
         return _public(problem, containers, like)
@@ -73,14 +78,8 @@ def derivatives_of(problem: Any, containers: Containers, like: Point, jit: bool)
     return replace(derivatives, linearize=lambda x: (gradient(x), linearize(x)[1]))
 
 
-def library_of_the_cost(problem: Any) -> str | None:
-    ingredients = private.ingredients(problem)
-    return None if ingredients is None else ingredients.backend
-
-
-def may_be_miswritten(problem: Any) -> bool:
+def may_be_miswritten(ingredients: private.Ingredients | None) -> bool:
     """Whether the gradient is, or may be, the user's own."""
-    ingredients = private.ingredients(problem)
     return ingredients is None or any(name.endswith("gradient") for name in ingredients.given)
 
 

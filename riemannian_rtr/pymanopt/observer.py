@@ -7,6 +7,7 @@ from typing import Any
 
 from ..solver.result import Result, State
 from ..solver.status import Status
+from ..solver.validation import UNLIMITED
 from .conventions import Containers
 from .criteria import MAX_COST_EVALUATIONS, MIN_STEP_SIZE, is_the_solvers_own, stopping_criterion
 
@@ -25,6 +26,12 @@ class Observer:
     _limit: str = ""
     _reason: str = ""
     _was_spared: bool = False
+
+    @property
+    def is_needed(self) -> bool:
+        """Whether there is anything to do after an iteration."""
+        has_limits = self.min_step_size > 0 or self.max_cost_evaluations < UNLIMITED
+        return has_limits or any(f is not None for f in (self.log, self.callback, self.own_check))
 
     def __call__(self, state: State) -> bool:
         if self.log is not None:

@@ -21,7 +21,7 @@ from ..warning import warn
 from . import private
 from .adapter import from_pymanopt
 from .conventions import Containers, in_the_precision_of_the_data, start_and_seed, without_names
-from .derivatives import derivatives_of, library_of_the_cost, may_be_miswritten, of_tangent
+from .derivatives import derivatives_of, may_be_miswritten, of_tangent
 from .observer import Observer
 from .result import RandomizedTrustRegionsResult
 
@@ -142,7 +142,8 @@ class RandomizedTrustRegions(pymanopt.optimizers.TrustRegions):  # type: ignore[
         seed = options.pop("seed", self._seed)
         jit = flag("jit", options.pop("jit", self._jit))
         stated = [options.pop(name, self._limits.get(name)) for name in _LIMITS]
-        limits = limits_of(*stated, jit=jit, library=library_of_the_cost(problem))
+        ingredients = private.ingredients(problem)
+        limits = limits_of(*stated, jit=jit, library=ingredients.backend if ingredients else None)
         theirs = {
             "mininner": mininner,
             "maxinner": maxinner,
@@ -157,8 +158,8 @@ class RandomizedTrustRegions(pymanopt.optimizers.TrustRegions):  # type: ignore[
         keywords.setdefault("verbose", self._verbosity >= 2)
         # The log lives on the optimizer, so each run works on its own copy.
         worker = copy.copy(self)
-        arguments = problem, initial_point, keywords, seed, jit, limits, self._own_check()
-        result = worker._run(*arguments)  # noqa: SLF001 (of this same class)
+        arguments = problem, ingredients, initial_point, keywords, seed, jit, limits
+        result = worker._run(*arguments, self._own_check())  # noqa: SLF001 (of this same class)
         self._log = result.log
         return result
 
@@ -170,6 +171,7 @@ class RandomizedTrustRegions(pymanopt.optimizers.TrustRegions):  # type: ignore[
     def _run(
         self,
         problem: Any,
+        ingredients: private.Ingredients | None,
         x0: Any,
         keywords: dict[str, Any],
         seed: Any,
@@ -195,18 +197,18 @@ class RandomizedTrustRegions(pymanopt.optimizers.TrustRegions):  # type: ignore[
             x0 = in_the_precision_of_the_data(problem, containers, without_names(x0))
         if self._verbosity >= 1:
             print("Optimizing...")
-        with blas.threads_allowed(library_of_the_cost(problem) not in ("jax", "torch")):
+        with blas.threads_allowed(not ingredients or ingredients.backend not in ("jax", "torch")):
             result = solve(
-                lambda like, _: derivatives_of(problem, containers, like, jit),
+                lambda like, _: derivatives_of(problem, ingredients, containers, like, jit),
                 manifold,
                 x0,
                 preconditioner=of_tangent(private.preconditioner(problem), containers),
                 seed=seed,
-                keywords={**keywords, "callback": observer},
+                keywords={**keywords, "callback": observer if observer.is_needed else None},
                 x0_name="initial_point",
                 limits=limits,
                 on_moving=warn,
-                on_rescaling=warn if may_be_miswritten(problem) else None,
+                on_rescaling=warn if may_be_miswritten(ingredients) else None,
             )
         result, criterion = observer.explained(result)
         if self._verbosity >= 1 and not keywords["verbose"]:

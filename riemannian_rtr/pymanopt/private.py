@@ -30,7 +30,7 @@ class Ingredients:
 
 def ingredients(problem: Any) -> Ingredients | None:
     for name in ("cost", *_DERIVATIVES):
-        if inspect.getattr_static(problem, name, None) is not vars(Problem).get(name):
+        if getattr(type(problem), name, None) is not vars(Problem).get(name):
             return None  # a subclass has its own idea of this function
     try:
         from pymanopt.autodiff import Function
@@ -38,7 +38,10 @@ def ingredients(problem: Any) -> Ingredients | None:
         stored = {name: getattr(problem, f"_{name}") for name in _DERIVATIVES}
         # A Problem also caches here what it derives. Only the user's own wrap a `Function`.
         given = {name: f for name, f in stored.items() if isinstance(inspect.unwrap(f), Function)}
-        if "euclidean_hessian" in given:
+        # For single arrays, Pymanopt's wrappers only pass the call on.
+        if problem.manifold.point_layout == 1:
+            given = {name: inspect.unwrap(f)._function for name, f in given.items()}
+        elif "euclidean_hessian" in given:
             given["euclidean_hessian"] = without_embedding(given["euclidean_hessian"])
         cost = problem._original_cost
         return Ingredients(given, _BACKENDS.get(str(cost._backend)), cost._original_function)

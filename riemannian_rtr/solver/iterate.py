@@ -1,13 +1,14 @@
 """A point of a run, with all that is known there."""
 
 import math
-from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from ..arrays.types import Array, Operator, Point, Vector
+from ..cached import cached
 from . import blocks
 from .box import Box, Mask, count, without
 from .model import LocalModel, Sample
@@ -80,8 +81,8 @@ class Iterate:
         if held is None and self.unscaled is self.whole:
             return self
         model = self.whole if held is None else self.whole.holding(held)
-        return replace(
-            self, unscaled=model, held=held, assembled=None, samples=[], is_measured=False
+        return self.replaced(
+            unscaled=model, held=held, assembled=None, samples=[], is_measured=False
         )
 
     def moved_to(self, point: Point, cost: float, scale: Scale) -> Self | None:
@@ -107,20 +108,26 @@ class Iterate:
         same = self.problem, self.rng, self.point, self.cost, self.scale
         return type(self)(*same, model, model, distrust=distrust).holding(self.held)
 
+    def replaced(self, **changes: object) -> Self:
+        """A copy with other values and nothing cached. `dataclasses.replace` takes far longer."""
+        copy, own = object.__new__(type(self)), vars(self)
+        vars(copy).update({name: own[name] for name in self.__match_args__}, **changes)
+        return copy
+
     def with_scale(self, **changes: object) -> Self:
         """The same iterate with other values in its `Scale`, which must leave D as it is."""
-        return replace(self, scale=self.scale._replace(**changes))  # type: ignore[arg-type]
+        return self.replaced(scale=self.scale._replace(**changes))  # type: ignore[arg-type]
 
-    @cached_property
+    @cached
     def model(self) -> LocalModel:
         """The model in the scaled variables, on which the solver works."""
         model, factors = self.unscaled, self.scale.factors
         model = model if factors is None else model.in_variables(factors)
         if self.assembled is not None:
             _, product, error = self.assembled
-            return replace(model, hessian=product, hessian_error=error)
+            return model._replace(hessian=product, hessian_error=error)
         if model.hessian_error:
-            return replace(model, hessian=self._differences(model, self.extent))
+            return model._replace(hessian=self._differences(model, self.extent))
         return model
 
     def hessian_for(self, extent: float) -> Operator:
@@ -132,7 +139,7 @@ class Iterate:
         step = self.difference_step(extent)
         return self.problem.counted(partial(model.difference_quotient, step=step))
 
-    @cached_property
+    @cached
     def scaled_point(self) -> Point:
         """D⁻¹x, without the held entries."""
         x = self.point if self.held is None else without(self.held, self.point)
@@ -144,7 +151,7 @@ class Iterate:
         box = self.problem.box
         return box and box.around(self.point, self.scale.factors)
 
-    @cached_property
+    @cached
     def extent(self) -> float:
         """The size of the point, as a length in the scaled variables."""
         return self.problem.size(self.scaled_point) / self.scale.entries
@@ -154,7 +161,7 @@ class Iterate:
         """The length of a long step: ℓ, or the size of the point if that is more."""
         return max(self.scale.length, self.extent)
 
-    @cached_property
+    @cached
     def ambient_slope(self) -> float:
         """The size of the terms that cancel in the Riemannian gradient and Hessian."""
         euclidean = self.model.euclidean_gradient
@@ -205,7 +212,7 @@ class Iterate:
         )
         return blocks.multiply(kept, u)
 
-    @cached_property
+    @cached
     def gradient_rounding(self) -> float:
         """The norm of the scaled gradient's rounding error."""
         terms = self.scale.curvature * self.extent + self.ambient_slope
@@ -216,7 +223,7 @@ class Iterate:
         terms = self.scale.curvature + self.ambient_slope / self.reach
         return self.beyond_rounding(self.model.gradient, margin * terms)
 
-    @cached_property
+    @cached
     def is_at_a_flat_zero(self) -> bool:
         """Whether the gradient is rounding error, and the cost at most what a quartic then has."""
         residue = self.problem.eps ** (4 / 3) * self.scale.curvature * self.extent * self.extent
@@ -234,7 +241,7 @@ class Iterate:
         """The norm of the same entries of the unscaled gradient."""
         return self._slopes[1]
 
-    @cached_property
+    @cached
     def _slopes(self) -> tuple[float, float]:
         model, factors = self.model, self.scale.factors
         if self.problem.eps**0.25 * model.gradient_norm > self.gradient_rounding:

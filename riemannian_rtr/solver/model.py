@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from ..arrays.types import Operator, Vector
+from ..arrays.types import Array, Operator, Vector
 from ..arrays.vectors import Vectors
 from .blocks import Blockwise, divide, multiply
 from .box import Mask, count, without
@@ -22,6 +21,10 @@ class Sample(NamedTuple):
     product: Vector
 
 
+def _nothing() -> None:
+    pass
+
+
 class Differences(NamedTuple):
     """Hessian products by finite differences of the gradient."""
 
@@ -33,8 +36,7 @@ class Differences(NamedTuple):
     """Whether it compares gradients across tangent spaces, which adds an error of O(‖g‖)."""
 
 
-@dataclass(frozen=True, slots=True)
-class LocalModel:
+class LocalModel(NamedTuple):
     """m(v) = ⟨g, v⟩ + ½⟨v, Hv⟩ on a tangent space, built once for each accepted point."""
 
     gradient: Vector
@@ -55,9 +57,11 @@ class LocalModel:
     look_ahead: Callable[..., Any] | None = None
     """Off the host: a whole CG update in one call, as `device_cg.look_ahead` defines it."""
     euclidean_gradient: Vector | None = None
+    matrix: Array = None
+    """H itself, if the user gave it so. The vectors then have one axis."""
     caveat: str = ""
     """Why the products come from finite differences."""
-    release: Callable[[], None] = lambda: None
+    release: Callable[[], None] = _nothing
     """Frees the tape behind `hessian`. A later product records it again."""
 
     def norm(self, v: Vector) -> float:
@@ -68,8 +72,7 @@ class LocalModel:
         hessian, preconditioner, differences = self.hessian, self.preconditioner, self.differences
         times = partial(multiply, factors)
         gradient, euclidean = times(self.gradient), self.euclidean_gradient
-        return replace(
-            self,
+        return self._replace(
             gradient=gradient,
             gradient_norm=self.norm(gradient),
             hessian=lambda u: times(hessian(times(u))),
@@ -79,6 +82,7 @@ class LocalModel:
             preconditioner=preconditioner
             and (lambda r: divide(preconditioner(divide(r, factors)), factors)),
             euclidean_gradient=None if euclidean is None else times(euclidean),
+            matrix=None if self.matrix is None else times(times(self.matrix).T).T,
         )
 
     def holding(self, held: Mask) -> Self:
@@ -91,8 +95,7 @@ class LocalModel:
             with np.errstate(all="ignore"):  # the row of a held entry need not be finite
                 return free(hessian(v))
 
-        return replace(
-            self,
+        return self._replace(
             gradient=gradient,
             gradient_norm=self.norm(gradient),
             hessian=product,
@@ -102,6 +105,7 @@ class LocalModel:
             differences=differences._replace(product=lambda v, t: free(differences.product(v, t))),
             preconditioner=preconditioner and (lambda r: free(preconditioner(r))),
             euclidean_gradient=None if euclidean is None else free(euclidean),
+            matrix=None,
         )
 
     def difference_quotient(self, v: Vector, step: float) -> Vector:

@@ -78,6 +78,14 @@ def checked(name: str, value: Any, spelt: str | None = None) -> Any:
     return _TABLE[name][0](spelt or name, value)
 
 
+def require_order(given: Mapping[str, Any]) -> None:
+    """Raise `ValueError` if one of these checked options exceeds another that bounds it."""
+    for low, high in _ORDERED:
+        least, most = (given.get(name, DEFAULTS[name]) for name in (low, high))
+        if least is not None and most is not None and least > most:
+            raise ValueError(f"{low}={least:g} must not exceed {high}={most:g}.")
+
+
 class Options(SimpleNamespace):
     """The options of one solve, as attributes. Those that follow the scale are None.
 
@@ -107,10 +115,8 @@ class Options(SimpleNamespace):
         # In floating point, CG on an ill-conditioned Hessian needs more than `dim` iterations.
         given.setdefault("max_inner_iterations", 100 + 2 * dim)
         given.setdefault("max_certificate_iterations", 10_000 + 10 * dim)
+        require_order(given)
         values = DEFAULTS | given
-        for low, high in _ORDERED:
-            if (values[low] or 0) > values[high]:
-                raise ValueError(f"{low}={values[low]:g} must not exceed {high}={values[high]:g}.")
         return cls(**values, learns_target=not fixed_target, inexact=None, backtracks=False)
 
     def replaced(self, **changes: Any) -> Self:

@@ -12,6 +12,8 @@ from ..arrays import library_of
 
 Check = Callable[[str, Any], Any]
 """From the name that the user wrote and a value, to that value as plain Python."""
+UNLIMITED = 2**62
+"""The whole number that stands for infinity."""
 
 
 class Range(NamedTuple):
@@ -24,7 +26,7 @@ class Range(NamedTuple):
             value = value.item()
         if isinstance(value, bool) or not isinstance(value, Real):
             raise TypeError(f"{label} must be a number, not {value!r}.")
-        number = float(2**62 if self.whole and float(value) == math.inf else value)
+        number = float(UNLIMITED if self.whole and float(value) == math.inf else value)
         if not self.holds(number) or (self.whole and not number.is_integer()):
             raise ValueError(f"{label} must be {self.description}, not {value!r}.")
         return int(number) if self.whole else number

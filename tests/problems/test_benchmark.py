@@ -35,6 +35,7 @@ def test_a_failure_of_ours_is_not_left_out():
 @pytest.mark.parametrize("name", RACES)
 def test_every_contender_reaches_the_optimum(name):
     case = rectangular.cases_of_size(20, 30, seed=0)[0]
+    case = RACES[name].cases(0, True)[-1] if name == "matrix" else case
     for prepare in RACES[name].contenders.values():
         point, products = prepare(case, 0)()
         assert case.cost(point) == pytest.approx(case.optimum(), rel=1e-9)

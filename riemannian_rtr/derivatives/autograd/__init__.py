@@ -14,7 +14,11 @@ from ..fallback import derived, fails
 from ..source import TRACING_ERRORS, Derivatives
 from . import direct
 from .direct import Parts
-from .reuse import TracedCost
+
+try:
+    from .reuse import TracedCost
+except (ImportError, AttributeError):  # autograd's insides have changed, so it does all the work
+    TracedCost = None  # type: ignore[assignment, misc]
 
 
 def differentiate(cost: Cost, like: Point) -> Derivatives:
@@ -29,7 +33,7 @@ class _Autograd:
         self._cost, self._template = cost, rebuild(like, [None] * len(leaves(like)))
         self._is_complex = any(np.iscomplexobj(part) for part in leaves(like))
         self._function = _RealFunction(cost, self._template)
-        self._traced = TracedCost(self._function)
+        self._traced = None if TracedCost is None else TracedCost(self._function)
         self._evaluated: tuple[Point, Any] = None, None
         self._linearized: tuple[Point, Any] = None, None
         """Each is the last such point, with the plain cost there if that is known."""
@@ -40,7 +44,7 @@ class _Autograd:
         return value
 
     def gradient(self, x: Point) -> Vector:
-        if parts := self._traced.gradient(leaves(x)):
+        if self._traced and (parts := self._traced.gradient(leaves(x))):
             return self._vector(parts)
         return self._vector(
             _explained(lambda: direct.gradient(self._function, leaves(x)), lambda: self._cost(x))
@@ -48,7 +52,7 @@ class _Autograd:
 
     def linearize(self, x: Point) -> tuple[Vector, Operator]:
         self._linearized = x, self._known_cost(x)
-        found = self._traced.at(leaves(x), self._linearized[1])
+        found = self._traced.at(leaves(x), self._linearized[1]) if self._traced else None
         if found is None:
             gradient, product = direct.linearize(self._function, leaves(x))
         else:
@@ -62,7 +66,7 @@ class _Autograd:
 
     def is_stale(self, x: Point) -> bool:
         point, value = self._linearized
-        return point is x and self._traced.is_stale(leaves(x), value)
+        return point is x and self._traced is not None and self._traced.is_stale(leaves(x), value)
 
     def is_disconnected(self) -> bool:
         return not self._function.is_connected

@@ -42,6 +42,10 @@ class Sum:
         """The value of all its entries; None if that is not one constant."""
         return self.terms.get(ONE, 0) if self.terms.keys() <= {ONE} else None
 
+    def __add__(self, other: "Sum") -> "Sum":
+        terms = self.terms | {n: self.terms.get(n, 0) + c for n, c in other.terms.items()}
+        return replace(self, terms={n: c for n, c in terms.items() if c})
+
     def scaled(self, factor: Any) -> "Sum":
         """The same times a number."""
         return replace(self, terms={n: c * factor for n, c in self.terms.items() if factor})
@@ -63,8 +67,7 @@ class Algebra(Graph):
 
     def plus(self, a: Sum, b: Sum) -> Sum:
         """a + b, in the shape of a."""
-        terms = a.terms | {node: a.terms.get(node, 0) + c for node, c in b.terms.items()}
-        total = replace(a, terms={node: c for node, c in terms.items() if c})
+        total = a + b
         if len(total.terms) <= _MOST_TERMS:
             return total
         coefficient, node = self.single(total)
@@ -109,9 +112,9 @@ class Algebra(Graph):
             return self.reshape(self.product(a, b.args[0], shape[:1]), shape)
         if len(shape) == 2 and _is_vector(a, shape[0]):
             return self.reshape(self.product(a.args[0], b, shape[1:]), shape)
-        if len(a.shape) == len(b.shape) == 2 and not _is_short(a, b):
-            if twin := self.find(np.matmul, self.transpose(b), self.transpose(a)):
-                return self.find(np.matmul, a, b) or self.transpose(twin)
+        is_long = len(a.shape) == len(b.shape) == 2 and not _is_short(a, b)
+        if is_long and (twin := self.find(np.matmul, self.transpose(b), self.transpose(a))):
+            return self.find(np.matmul, a, b) or self.transpose(twin)
         return self.call(np.matmul, (a, b), shape, dtype)
 
     def transposed(self, a: Sum) -> Sum:
@@ -169,9 +172,9 @@ class Algebra(Graph):
         unit = c if c == -unit else unit
         total = first if c == unit != 0 else self._times(c and c / unit, first, a.dtype)
         for node, c in terms[1:]:
-            function, share = (np.subtract, 1) if c == -unit else (np.add, c / unit)
+            share = 1 if c == -unit else c / unit
             args = [self._times(1, total, a.dtype), self._times(share, node, a.dtype)]
-            total = self.elementwise(function, args, a.dtype)
+            total = self.elementwise(np.subtract if c == -unit else np.add, args, a.dtype)
         for node, c in scatters.items():
             base = self._expanded(self._times(1, total, a.dtype), a.shape)
             part, index = self._times(c / unit, node.args[0], a.dtype), node.args[1]
@@ -188,19 +191,19 @@ class Algebra(Graph):
                     groups[common, other.shape if function is np.matmul else ()][node] = other
             elif function is np.multiply and side == 1 and node.stage is Stage.VECTOR:
                 groups[node, ()][node] = ONE
-        for (common, _), others in groups.items():
-            if len(others) > 1:
-                shape = np.broadcast_shapes(*(other.shape for other in others.values()))
-                chosen, a = a.split(others.__contains__)
-                terms = {others[node]: c for node, c in chosen.items()}
-                coefficient, factor = self.single(Sum(terms, shape, a.dtype))
-                if function is np.multiply:
-                    node = self._multiply(common, factor, a.dtype)
-                else:
-                    pair = (factor, common) if side else (common, factor)
-                    node = self.product(*pair, next(iter(chosen)).shape)
-                a = self.plus(a, Sum.of(node, coefficient))
-        return a
+        shared = {key: others for key, others in groups.items() if len(others) > 1}
+        rest = a.split(lambda node: any(node in others for others in shared.values()))[1]
+        for (common, _), others in shared.items():
+            shape = np.broadcast_shapes(*(other.shape for other in others.values()))
+            terms = {other: a.terms[node] for node, other in others.items()}
+            coefficient, factor = self.single(Sum(terms, shape, a.dtype))
+            if function is np.multiply:
+                node = self._multiply(common, factor, a.dtype)
+            else:
+                left, right = (factor, common) if side else (common, factor)
+                node = self.product(left, right, next(iter(others)).shape)
+            rest = rest + Sum.of(node, coefficient)
+        return rest
 
     def _multiply(self, a: Node, b: Node, dtype: Any) -> Node:
         """a ⊙ b. Factors that depend on the point alone are merged, once for all products."""

@@ -1,5 +1,6 @@
 """The gradient and the Hessian product as autograd itself computes them, from a tape per point."""
 
+import threading
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -9,7 +10,9 @@ from autograd.builtins import tuple as traced_tuple
 from autograd.extend import Box
 
 from ...arrays.types import Array
-from .hook import TRACING, is_traced_with
+
+TRACING = threading.RLock()
+"""autograd numbers nested traces with one global counter, which threads would corrupt."""
 
 Parts = Sequence[Array]
 """The arrays of a point or a vector."""
@@ -48,4 +51,9 @@ def _parts(packed: Any, count: int) -> Parts:
 
 def _tied(gradient: Array, argument: Box) -> Array:
     """A constant gradient, made to depend on the point, or autograd would warn."""
-    return gradient if is_traced_with(gradient, argument) else gradient + 0 * argument
+    levels = [getattr(box, "_trace", None) for box in (gradient, argument)]
+    return (
+        gradient
+        if isinstance(gradient, Box) and levels[0] == levels[1]
+        else gradient + 0 * argument
+    )

@@ -1,6 +1,5 @@
-"""Watches the operations that autograd applies to chosen values. Only this file uses its tracer."""
+"""Watches the operations that autograd applies to chosen values."""
 
-import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -10,8 +9,7 @@ from autograd import tracer
 from autograd.core import VJPNode
 from autograd.numpy.numpy_boxes import ArrayBox
 
-TRACING = threading.RLock()
-"""autograd numbers nested traces with one global counter, which threads would corrupt."""
+from .direct import TRACING
 
 Observer = Callable[[Any, list[Any], dict[str, Any], Any], Any]
 """(primitive, args, kwargs, value) ↦ a label for the value. In `args`, labels stand for the
@@ -70,8 +68,3 @@ def label_of(value: Any) -> Any:
 def is_discrete(primitive: Any) -> bool:
     """Whether no derivative passes through it, as with a comparison or `argmax`."""
     return primitive in tracer.notrace_primitives[VJPNode]
-
-
-def is_traced_with(value: Any, argument: Any) -> bool:
-    """Whether autograd has found a path from this traced argument to the value."""
-    return bool(tracer.isbox(value) and value._trace == argument._trace)

@@ -14,8 +14,9 @@ from ...arrays.vectors import vectors_like
 from . import direct
 from .algebra import ONE, Sum
 from .code import Code, generate
+from .direct import TRACING
 from .graph import Node, Stage
-from .hook import TRACING, label_of, watching
+from .hook import label_of, watching
 from .rules import Translator
 from .trace import Trace
 

@@ -50,7 +50,8 @@ class TracedCost:
         `value` is the plain cost there. Without it, the cost is traced.
         """
         if self._trace and self._code and self._is_fixed and value is not None:
-            if found := _evaluated(self._code, x, self._trace, value):
+            found = _evaluated(self._code, x, self._trace, value)
+            if found is not None:
                 return found
         trace, found = self._traced(x)
         if trace is None:

@@ -69,7 +69,7 @@ class Translator:
         node = self.algebra.call(primitive.fun, map(self.node, args), (), None, **kwargs)
         if node.stage is Stage.POINT:
             self.guards.append(self.algebra.call(np.array_equal, (node, value), (), None))
-        # The rule for eigh leaves out a term if a vector is zero. With the term, it fits any vector.
+        # The rule for eigh drops a term for a zero vector. With that term, it fits any vector.
         elif node.stage is Stage.VECTOR and not (primitive is anp.any and value):
             raise NotImplementedError("A rule has taken a branch that holds for this vector alone.")
 

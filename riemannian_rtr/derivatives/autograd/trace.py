@@ -77,8 +77,7 @@ class Trace:
         args = [a if type(a) is _Slot else self._constant(a) for a in args]
         self.operations.append((primitive, args, kwargs))
         arguments = *map(self._described, args), self._described(kwargs) if kwargs else None
-        shape = (value.shape, value.dtype) if hasattr(value, "shape") else self._described(value)
-        self._descriptions.append((primitive, arguments, shape))
+        self._descriptions.append((primitive, arguments, _shapes(value)))
         return _Slot(self._count + len(self.operations) - 1)
 
     def _constant(self, argument: Any) -> Any:
@@ -110,6 +109,13 @@ class Trace:
             return kind, value
         self.is_complete = False
         return None
+
+
+def _shapes(value: Any) -> Hashable:
+    """The shape and dtype of a result, or those of its parts."""
+    if isinstance(value, tuple | list):
+        return tuple(map(_shapes, value))
+    return getattr(value, "shape", ()), getattr(value, "dtype", None)
 
 
 def _holds_data(value: Any) -> bool:

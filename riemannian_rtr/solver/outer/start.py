@@ -1,7 +1,6 @@
 """The first iterate of a solve, with its scale and radius."""
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -77,7 +76,7 @@ def calibrated(here: Iterate) -> Start:
     measured = first_measured(here)
     if here.model.hessian_error and measured.assembled and here.scale.factors is None:
         scale = _fitted_to_the_entries(problem, here.point, here.cost, here.scale)
-        measured = first_measured(replace(here, scale=scale))
+        measured = first_measured(here.replaced(scale=scale))
     return with_length(measured)
 
 

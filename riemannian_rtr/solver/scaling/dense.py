@@ -18,12 +18,14 @@ that of a plateau."""
 
 
 def assemble(here: Iterate, *, one_sided: bool = False) -> Array:
-    """The scaled Hessian, from one product for each free variable.
+    """The scaled Hessian: as it was given, or from one product for each free variable.
 
     Differences of an inexact gradient need long steps, which only central ones afford. Those that
     are `one_sided` take half the work, and suffice for a step.
     """
     model, coordinates = here.model, Coordinates(here.point)
+    if model.matrix is not None and np.isfinite(model.matrix).all():
+        return model.matrix
     matrix, x = np.zeros((coordinates.size,) * 2), coordinates.flat(here.scaled_point)
     sides = (1, -1) if here.problem.derivatives.gradient_error and not one_sided else (1,)
     units = np.eye(x.size)

@@ -5,7 +5,6 @@ is equilibrated: D is chosen to give every row of DHD a norm near 1.
 """
 
 import math
-from dataclasses import replace
 
 from ...arrays.coordinates import Coordinates
 from ...arrays.trees import map_leaves
@@ -116,7 +115,7 @@ def _sampled(here: Iterate) -> Iterate:
         radius_per_length=squared**-0.5 if 0 < squared < math.inf else 1.0,
         measured_at=here.problem.hessian_products,
     )
-    return replace(here, scale=scale, samples=[sample], is_measured=True)
+    return here.replaced(scale=scale, samples=[sample], is_measured=True)
 
 
 def _within_range(here: Iterate) -> Iterate:
@@ -147,7 +146,7 @@ def _by_assembly(here: Iterate, is_final: bool) -> Iterate:
         is_plateau=lags and is_final and dense.has_negative_curvature(matrix, wanted),
         is_provisional=lags and not is_final,
     )
-    return replace(scaled, assembled=dense.as_operator(here, change[:, None] * matrix * change))
+    return scaled.replaced(assembled=dense.as_operator(here, change[:, None] * matrix * change))
 
 
 def _by_sampling(here: Iterate) -> Iterate:
@@ -162,7 +161,7 @@ def _by_sampling(here: Iterate) -> Iterate:
 
 
 def _rescaled(here: Iterate, change: Blockwise, lengthening: float = 1.0) -> Iterate:
-    return replace(here, scale=here.scale.rescaled(change, lengthening), samples=[], assembled=None)
+    return here.replaced(scale=here.scale.rescaled(change, lengthening), samples=[], assembled=None)
 
 
 def _uniform(here: Iterate, factor: float) -> Blockwise:

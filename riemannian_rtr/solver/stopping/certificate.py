@@ -9,6 +9,7 @@ from typing import NamedTuple
 from ...arrays.types import Vector
 from ..model import LocalModel, Sample
 from ..subproblem.cg import ConjugateGradients
+from ..subproblem.cholesky import solved
 from ..subproblem.start import start_at_zero
 
 
@@ -87,6 +88,16 @@ def least_curvature(
     verdict = _verdict(cg, True, cg.v, 2 * cg.decrease, cg.reach)
     is_known = model.preconditioner is None  # which would change the Ritz values
     return verdict._replace(has_fainter=is_known and sturm.has_changed_sign)
+
+
+def by_factoring(model: LocalModel, tolerance: float, b: Vector) -> Curvature | None:
+    """A pass, if H + εI is at hand and has a Cholesky factor. That leaves nothing to chance."""
+    y = solved(model, tolerance, b)
+    if y is None:
+        return None
+    norm = model.norm(y)
+    quotient = model.inner(y, b) / norm / norm - tolerance
+    return Curvature(True, model.vectors.scaled(1 / norm, y), quotient, quotient, model.dim)
 
 
 def _verdict(

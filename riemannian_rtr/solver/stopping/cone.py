@@ -6,7 +6,6 @@ is hard to answer unless such entries are few. docs/constraints.md says what is 
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from itertools import chain, combinations
 
 import numpy as np
@@ -93,7 +92,7 @@ def _on_faces(
     vectors, basis = model.vectors, []
     limits = InnerLimits(0.0, math.sqrt(vectors.eps), 1, int(CLEAR) * (model.dim + 1))
     for edge in edges:
-        coupled = replace(interior, gradient=interior.hessian(edge))
+        coupled = interior._replace(gradient=interior.hessian(edge))
         move = Subproblem(coupled, Method(limits, shift, recycle=False))(1 / vectors.eps)
         basis.append(vectors.axpy(1.0, edge, move.vector))
     shifted = (vectors.axpy(shift, v, vectors.copy(model.hessian(v))) for v in basis)

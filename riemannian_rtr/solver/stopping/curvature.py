@@ -10,7 +10,7 @@ from ..probes import CLEAR
 from ..subproblem.projection import Projection
 from ..subproblem.steps import Step, escape_step
 from .actions import Follow
-from .certificate import Curvature, least_curvature
+from .certificate import Curvature, by_factoring, least_curvature
 from .cone import in_the_cone
 
 
@@ -36,6 +36,8 @@ class CurvatureTest(NamedTuple):
         """The verdict on a model, whatever the bounds."""
         rng, limit = self.here.rng, self.max_iterations
         b = sample or model.sample(rng)
+        if passed := by_factoring(model, min(self.tolerance, self.faint), b.direction):
+            return passed
         least = least_curvature(model, self.tolerance, self.probability(), limit, b, self.faint)
         if least.has_fainter:
             return least_curvature(model, self.faint, self.probability(), limit, model.sample(rng))

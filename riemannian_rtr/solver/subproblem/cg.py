@@ -1,6 +1,5 @@
 """The state of conjugate gradients on a local model, and the moves that change it."""
 
-import copy
 import math
 from typing import Self
 
@@ -24,7 +23,7 @@ class ConjugateGradients:
 
     def __init__(self, model: LocalModel, shift: float, v: Vector, r: Vector, v_norm: float):
         self.model, self.shift = model, shift
-        self._vectors = model.vectors
+        self._vectors, self._inner = model.vectors, model.inner
         self.v, self.r = v, r
         self.p: Vector = None
         self._Hp: Vector = None
@@ -41,7 +40,7 @@ class ConjugateGradients:
     def restart(self) -> None:
         """Take the steepest direction from v as p."""
         self._anchor, self._ww, self._wp = self.reach, 0.0, 0.0
-        self._residual_squared = self._when_projected = self.model.inner(self.r, self.r)
+        self._residual_squared = self._when_projected = self._inner(self.r, self.r)
         self.rr = self._first_direction()
         """⟨r, P⁻¹r⟩ when p was formed, which equals ⟨r, p⟩."""
         self._pp = self.rr
@@ -81,7 +80,7 @@ class ConjugateGradients:
     def advance(self, alpha: float) -> None:
         """Take the full CG step, and measure the new residual."""
         self.move(alpha)
-        self._residual_squared = self.model.inner(self.r, self.r)
+        self._residual_squared = self._inner(self.r, self.r)
         fallen = self._residual_squared < _REPROJECT_AFTER_FALL * self._when_projected
         if fallen or self.iterations % _REPROJECT_EVERY == _REPROJECT_EVERY - 1:
             self._reproject_residual()
@@ -111,8 +110,9 @@ class ConjugateGradients:
 
     def branch(self, s: float) -> Self:
         """A separate state at v + sp, ready for `restart`."""
-        twin = copy.copy(self)
-        twin._own_vectors()  # noqa: SLF001 (of this same class)
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        twin._own_vectors()
         twin.move(s)
         twin.p, twin.iterations = None, 0
         return twin
@@ -147,7 +147,7 @@ class ConjugateGradients:
         projected = self.model.reproject(self.r)
         if projected is not self.r:
             self.r = self._vectors.assign(projected, self.r)
-            self._residual_squared = self.model.inner(self.r, self.r)
+            self._residual_squared = self._inner(self.r, self.r)
         self._when_projected = self._residual_squared
 
     def _norms(self) -> tuple[float, float, float]:
@@ -166,10 +166,10 @@ class ConjugateGradients:
         return self._residual_squared
 
     def _unshifted_curvature(self) -> float:
-        return self.model.inner(self.p, self._Hp)
+        return self._inner(self.p, self._Hp)
 
     def _measure_norms(self) -> tuple[float, float, float]:
-        inner = self.model.inner
+        inner = self._inner
         return inner(self.v, self.v), inner(self.v, self.p), inner(self.p, self.p)
 
     def _own_vectors(self) -> None:

@@ -1,13 +1,13 @@
 """The shift, the noise and the residual target of the subproblem at a point."""
 
 import math
-from dataclasses import replace
 
 from ..iterate import Iterate
 from ..model import LocalModel, Sample
 from ..options import Options
 from ..probes import CLEAR
 from ..scale import PERIOD
+from .cholesky import newton_first
 from .projection import Projection
 from .steps import Method, Steps, Subproblem
 from .tcg import InnerLimits
@@ -40,15 +40,18 @@ def subproblem_at(here: Iterate, options: Options, tolerance: float) -> Steps:
     model = here.model
     if _slope(here) < model.gradient_norm:
         # A variable that is stuck in its last bits would promise a gain that no step can have.
-        model = replace(model, gradient=here.gradient_beyond_rounding(), gradient_norm=here.slope)
-    return _within_bounds(here, model, Subproblem(model, method, draw), Method(limits, shift))
+        model = model._replace(gradient=here.gradient_beyond_rounding(), gradient_norm=here.slope)
+    steps: Steps = Subproblem(model, method, draw)
+    steps = newton_first(model, shift, steps) if options.learns_target else steps
+    return _within_bounds(here, model, steps, Method(limits, shift))
 
 
 def newton_subproblem(here: Iterate, options: Options, residual: float, shift: float) -> Steps:
     """The subproblem solved classically to a given residual, for a test of convergence."""
     most = max(options.max_inner_iterations, options.max_certificate_iterations)
     method = Method(InnerLimits(residual, CLEAR * here.problem.eps, 1, most), shift)
-    return _within_bounds(here, here.model, Subproblem(here.model, method), method)
+    steps = newton_first(here.model, shift, Subproblem(here.model, method))
+    return _within_bounds(here, here.model, steps, method)
 
 
 def _within_bounds(here: Iterate, model: LocalModel, steps: Steps, method: Method) -> Steps:

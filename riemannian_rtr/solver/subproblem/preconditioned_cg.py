@@ -28,12 +28,15 @@ class PreconditionedCG(ConjugateGradients):
         return twin
 
     def direction_squared(self) -> float:
-        return self.model.inner(self.p, self.p)
+        return self._inner(self.p, self.p)
 
     def mean_residual_norm(self) -> float:
         return self.model.norm(self._Pp) / self._weight
 
     def _first_direction(self) -> float:
+        # A residual that is all rounding error may be normal to the manifold, and P⁻¹ would
+        # then look indefinite. Later ones are projected whenever they have fallen far.
+        self._reproject_residual()
         z, rz = self._preconditioned_residual()
         self.p, self._Pp = self._vectors.copy(z), self._vectors.copy(self.r)
         return rz
@@ -45,15 +48,12 @@ class PreconditionedCG(ConjugateGradients):
         return rz
 
     def _preconditioned_residual(self) -> tuple[Vector, float]:
-        # A residual that is all rounding error may be normal to the manifold, and P⁻¹ would
-        # then look indefinite. It can also magnify a normal component far beyond rounding.
-        self._reproject_residual()
         if self._residual_squared == 0:
             return self.r, 0.0
         return precondition(self.model, self.r)
 
     def _measure_norms(self) -> tuple[float, float, float]:
-        inner = self.model.inner
+        inner = self._inner
         return inner(self.v, self._Pv), inner(self.v, self._Pp), inner(self.p, self._Pp)
 
     def _own_vectors(self) -> None:

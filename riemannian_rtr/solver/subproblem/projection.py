@@ -3,7 +3,6 @@
 This follows Lin and Moré, "Newton's method for large bound-constrained optimization problems".
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 from ...arrays.types import Vector
@@ -63,7 +62,7 @@ class Projection(NamedTuple):
             held = union(held, blocked)
             if self.method is None or not count(blocked) or length > radius / 2:
                 break
-            face, limits = replace(model, gradient=path.gradient).holding(held), self.method.limits
+            face, limits = model._replace(gradient=path.gradient).holding(held), self.method.limits
             # More accuracy is wasted while entries are still reaching their bounds.
             if face.gradient_norm <= max(limits.target, limits.loosest):
                 break
@@ -83,8 +82,8 @@ class Projection(NamedTuple):
         blocked = self.room.blocked(end.vector, step.vector)
         if self.method is None or end.decrease - path.decrease >= _SUFFICIENT * step.predicted:
             return end, blocked
-        rest = replace(face, gradient=face.reproject(end.gradient), preconditioner=None)
-        cauchy = self.method._replace(limits=replace(self.method.limits, max_iterations=1))
+        rest = face._replace(gradient=face.reproject(end.gradient), preconditioner=None)
+        cauchy = self.method._replace(limits=self.method.limits._replace(max_iterations=1))
         steepest = Subproblem(rest, cauchy)(step.norm).vector
         end = self._searched(end, steepest)
         return end, union(*(self.room.blocked(end.vector, v) for v in (step.vector, steepest)))

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from typing import NamedTuple, Self
 
 from ...arrays.types import Point, Vector
@@ -71,6 +70,8 @@ class Trial(NamedTuple):
     accepted: bool = True
     obstacle: Status | None = None
     """Which of the cost and the gradient was not finite at the trial point, if either."""
+    misfit: float = 0.0
+    """The error of the predicted decrease, relative to it."""
 
     @classmethod
     def of(
@@ -83,19 +84,15 @@ class Trial(NamedTuple):
         obstacle: Status | None,
     ) -> Self:
         """The record of a step whose tangent vector has this length, without its vectors."""
-        inner, predicted = step.inner_iterations, step.predicted
-        return cls(step.stop, step.norm, length, inner, predicted, actual, rho, accepted, obstacle)
+        predicted, error = step.predicted, abs(actual - step.predicted)
+        misfit = error / abs(predicted) if predicted else math.inf if error else 0.0
+        lengths = step.norm, length, step.inner_iterations
+        return cls(step.stop, *lengths, predicted, actual, rho, accepted, obstacle, misfit)
 
     @property
     def row(self) -> tuple[float, bool, float, str, int]:
         """What the history keeps of it, as the arguments of `Budget.record`."""
         return self.rho, self.accepted, self.unscaled_norm, self.stop.value, self.inner_iterations
-
-    @property
-    def misfit(self) -> float:
-        """The error of the predicted decrease, relative to it."""
-        error = abs(self.actual - self.predicted)
-        return error / abs(self.predicted) if self.predicted else math.inf if error else 0.0
 
     @property
     def is_mispredicted(self) -> bool:
@@ -128,7 +125,7 @@ class Subproblem:
         """`draw` gives the direction of the noise."""
         self._model, self._method, self._draw = model, method, draw
         self._last: Step | None = None
-        self._crossings = Crossings(0.0, math.inf)
+        self._crossings: Crossings | None = None
 
     def __call__(self, radius: float) -> Step:
         step = self._recycled(radius) or self._solved(radius)
@@ -136,19 +133,17 @@ class Subproblem:
         return step
 
     def _solved(self, radius: float) -> Step:
-        method, self._last = self._method, None
-        self._crossings = Crossings(0.0, math.inf)
+        method, self._last, self._crossings = self._method, None, None
         cg, theta, noise, curvature = self._start(radius)
         # Algorithm 2 needs ‖ξ‖ ≤ Δ/4, half of its inner ball.
         self._crossings = Crossings(self._ball(radius), 2 * noise if method.recycle else math.inf)
-        limits = replace(method.limits, rounding=method.limits.rounding * cg.residual_norm)
+        limits = method.limits._replace(rounding=method.limits.rounding * cg.residual_norm)
         stop = (tcg_bg if method.randomized else truncated_cg)(cg, radius, limits, self._crossings)
-        step = self._step(cg, theta, stop)
-        return step._replace(reach=max(cg.reach, 2 * noise), sampled_curvature=curvature)
+        return self._step(cg, theta, stop, 2 * noise, curvature)
 
     def _recycled(self, radius: float) -> Step | None:
         last, ball = self._last, self._ball(radius)
-        if last is None:
+        if last is None or self._crossings is None:
             return None
         cg = self._crossings.take(ball)
         if cg is None:
@@ -166,11 +161,18 @@ class Subproblem:
             return Start(start_at_zero(model, method.shift, downhill))
         return start_at_noise(model, method.shift, min(method.noise, radius / 100), *self._draw())
 
-    def _step(self, cg: ConjugateGradients, theta: float, stop: InnerStop) -> Step:
+    def _step(
+        self,
+        cg: ConjugateGradients,
+        theta: float,
+        stop: InnerStop,
+        least_reach: float = 0.0,
+        curvature: float = 0.0,
+    ) -> Step:
         # Algorithm 3 does not renew the residual.
         residual = None if self._method.randomized and stop.out_of_bounds else cg.r
-        norm = self._model.norm(cg.v)
-        return Step(cg.v, norm, cg.decrease, theta, stop, cg.iterations, residual, cg.reach)
+        norm, reach = self._model.norm(cg.v), max(cg.reach, least_reach)
+        return Step(cg.v, norm, cg.decrease, theta, stop, cg.iterations, residual, reach, curvature)
 
     def _ball(self, radius: float) -> float:
         """The radius at which CG is truncated."""

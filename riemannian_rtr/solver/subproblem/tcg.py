@@ -4,8 +4,8 @@ Each function moves a `ConjugateGradients` state, whose `v` is the step when it 
 """
 
 import math
-from dataclasses import dataclass
 from enum import Enum
+from typing import NamedTuple
 
 from .cg import ConjugateGradients
 from .recycling import Crossings
@@ -24,8 +24,7 @@ class InnerStop(Enum):
         return self not in (InnerStop.RESIDUAL, InnerStop.ITERATION_LIMIT)
 
 
-@dataclass(frozen=True, slots=True)
-class InnerLimits:
+class InnerLimits(NamedTuple):
     target: float
     """The residual norm that is small enough, from `min_iterations` on."""
     rounding: float

@@ -82,7 +82,10 @@ def test_the_certificate_is_true_in_the_users_units(name, powers):
     cost, x0, _ = in_units(name, powers)
     result = rtr.minimize(cost, m.Euclidean(x0.size), x0, seed=0)
     gradient, hessian = autograd.grad(cost)(result.point), autograd.hessian(cost)(result.point)
-    assert result.gradient_norm == pytest.approx(np.linalg.norm(gradient), rel=1e-9, abs=0)
+    # Our sums run in another order than autograd's, so they differ by the rounding of their terms.
+    terms = abs(hessian) @ abs(result.point) + np.sqrt(abs(result.cost * hessian.diagonal()))
+    rounding = 10 * np.finfo(float).eps * np.linalg.norm(terms)
+    assert result.gradient_norm == pytest.approx(np.linalg.norm(gradient), rel=1e-9, abs=rounding)
     assert result.gradient_norm <= result.certificate.gradient_tolerance
     # Unlike an eigensolver, Cholesky's factorization is not troubled by the units.
     np.linalg.cholesky(hessian + result.certificate.curvature_tolerance * np.eye(x0.size))
