@@ -57,12 +57,10 @@ class SymmetricPositiveDefinite(ArrayManifold, WithGeodesics):
         return BuresWassersteinSpace(x) if self._transports else PositiveDefiniteSpace(x)
 
     def retraction(self, x: Point, v: Vector) -> Point:
-        xp = library_of(x).xp
         if self._transports:
             return BuresWassersteinSpace(x).exp(v)
-        y = hermitian_part(x + v + 0.5 * v @ xp.linalg.solve(x, v))
-        # Y ⪰ X/2 in exact arithmetic. If rounding has undone that, this raises or gives NaN.
-        return y + 0 * xp.linalg.cholesky(y)
+        # In exact arithmetic this is at least X/2.
+        return _if_definite(hermitian_part(x + v + 0.5 * v @ library_of(x).xp.linalg.solve(x, v)))
 
     def random_point(self, rng: np.random.Generator) -> Point:
         basis = haar_frame(self._normal(rng))
@@ -92,8 +90,13 @@ class SymmetricPositiveDefinite(ArrayManifold, WithGeodesics):
         step = share * xp.max(values) * unit_sized(hermitian_part(euclidean_gradient))
         moved, basis = xp.linalg.eigh(x - step)
         kept_inside = xp.where(moved > values[..., :1], moved, values[..., :1])
-        y = hermitian_part((basis * kept_inside[..., None, :]) @ arrays.adjoint(basis))
-        return self.retraction(y, 0 * y)  # which fails if rounding has reached the edge
+        y = (basis * kept_inside[..., None, :]) @ arrays.adjoint(basis)
+        return _if_definite(hermitian_part(y))
+
+
+def _if_definite(y: Array) -> Array:
+    """y itself. If rounding has left it indefinite, this raises or gives NaN."""
+    return y + 0 * library_of(y).xp.linalg.cholesky(y)
 
 
 class HermitianPositiveDefinite(SymmetricPositiveDefinite):

@@ -32,6 +32,8 @@ def generator(seed: Any) -> np.random.Generator:
     stream again would give "random" directions that are parallel to them.
     """
     check_seed(seed)
+    if seed is None:
+        return np.random.default_rng()
     theirs = np.random.default_rng(int(seed) if isinstance(seed, Integral) else seed)
     return np.random.default_rng(theirs.integers(2**32, size=4))
 

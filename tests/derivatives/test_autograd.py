@@ -160,6 +160,15 @@ def test_an_edited_closure_reaches_the_next_derivatives(edit):
         edit(data)
 
 
+def test_a_matrix_that_loses_its_symmetry_in_place_gets_both_of_its_products():
+    A, rng = symmetric(5, 0), np.random.default_rng(0)
+    cost = lambda x: x[0] @ A @ x[0]  # noqa: E731
+    derivatives = automatic("autograd", cost, (np.ones(5),))
+    for _ in range(3):
+        assert_agrees_with_autograd(derivatives, cost, *(tuple(rng.random((1, 5))) for _ in "xv"))
+        A[0, 1] += 1
+
+
 def by_minimize(cost, x0, **options):
     return rtr.minimize(cost, Euclidean(x0.size), x0, seed=0, **options)
 

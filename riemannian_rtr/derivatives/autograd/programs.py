@@ -73,6 +73,8 @@ def _generated(trace: Trace, x: direct.Parts, v: direct.Parts) -> tuple[Code, in
             return value * watched(value.dtype.type(1), Sum({ONE: 1}, (), value.dtype))
 
         point, data = list(map(entered, x)), list(map(entered, trace.data))
+        for node, value in zip(inputs[len(x) :], trace.data, strict=True):
+            translator.note_symmetry(node, value)
         gradient, product = direct.linearize(function, point)
         result = product(*[entered(part, Stage.VECTOR) for part in v])
     nodes = [translator.node(label_of(a)) for a in (*values, *gradient, *result)]

@@ -16,6 +16,7 @@ from ..operator import ConstantOperator
 from .algebra import ONE, Algebra, Sum
 from .graph import Node, Stage, dtype_of
 from .hook import is_discrete
+from .trace import is_symmetric
 
 Label = Any
 """A `Sum` for an array, a tuple of labels for a sequence, and a `Node` for anything else."""
@@ -42,9 +43,13 @@ class Translator:
     def input(self, value: Any, stage: Stage) -> tuple[Node, Label]:
         """The node of an argument of the generated code, and its label."""
         node = self.algebra.input(value, stage)
-        if isinstance(value, ConstantOperator) and value.T is value:
-            self.algebra.symmetric.add(node)
         return node, node if node.dtype is None else Sum.of(node)
+
+    def note_symmetry(self, node: Node, data: Any) -> None:
+        """If the data are symmetric, Av + Aᵀv takes one product for as long as they stay so."""
+        if is_symmetric(data):
+            self.algebra.symmetric.add(node)
+            self.guards.append(self.algebra.call(is_symmetric, (node,), (), None))
 
     def node(self, label: Label, *, broadcasts: bool = False) -> Node:
         """The node that computes a labelled value, or holds a constant."""

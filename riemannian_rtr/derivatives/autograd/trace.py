@@ -8,6 +8,7 @@ from typing import Any
 import autograd.numpy as anp
 import numpy as np
 from autograd.tracer import getval
+from scipy.linalg import issymmetric
 
 from ..operator import ConstantOperator
 from .direct import Function, Parts
@@ -56,9 +57,7 @@ class Trace:
                 (data if a.is_data else values)[a.index] if isinstance(a, _Slot) else a
                 for a in labels
             ]
-            # autograd's rules for dot hide their matrix products from us.
-            is_matmul = primitive is anp.dot and all(np.ndim(getval(a)) in (1, 2) for a in args)
-            values.append((anp.matmul if is_matmul else primitive)(*args, **kwargs))
+            values.append(_applied(primitive, args, kwargs))
         return values[self._output.index]
 
     def is_same_function_as(self, other: "Trace") -> bool:
@@ -86,7 +85,7 @@ class Trace:
             return _copied(argument)
         if id(argument) not in self._data_slots:
             self._data_slots[id(argument)] = _Slot(len(self.data), is_data=True)
-            self._descriptions.append(self._described(argument))
+            self._descriptions.append((self._described(argument), is_symmetric(argument)))
             self.data.append(argument)
         return self._data_slots[id(argument)]
 
@@ -104,11 +103,28 @@ class Trace:
         if kind is slice:
             return kind, self._described((value.start, value.stop, value.step))
         if kind is ConstantOperator:
-            return value.shape, value.dtype, value.T is value
+            return kind, value.shape, value.dtype
         if isinstance(value, _ATOMS):
             return kind, value
         self.is_complete = False
         return None
+
+
+def _applied(primitive: Any, args: list[Any], kwargs: dict[str, Any]) -> Any:
+    """The operation; or one with the same value whose derivative rules are simpler."""
+    if primitive is anp.dot and all(np.ndim(getval(a)) in (1, 2) for a in args):
+        return anp.matmul(*args, **kwargs)
+    if primitive is anp.power and type(args[1]) in (int, float) and args[1] == 2:
+        return anp.square(args[0], **kwargs)
+    return primitive(*args, **kwargs)
+
+
+def is_symmetric(data: Any) -> bool:
+    """Whether it is a real matrix, or an operator, that equals its transpose exactly."""
+    if isinstance(data, ConstantOperator):
+        return data.T is data
+    is_matrix = type(data) is np.ndarray and data.ndim == 2 and data.dtype in ("f4", "f8")
+    return is_matrix and data.shape[0] == data.shape[1] and bool(issymmetric(data))
 
 
 def _shapes(value: Any) -> Hashable:
