@@ -23,7 +23,8 @@ class NumpyLibrary(ArrayLibrary):
 
     def gram(self, a: Array, b: Array) -> Array:
         # dot is called in half the time of matmul.
-        return a.T.conj().dot(b) if a.ndim == b.ndim == 2 else a.mT.conj() @ b
+        is_plain = type(b) is np.ndarray and a.ndim == b.ndim == 2
+        return a.T.conj().dot(b) if is_plain else a.mT.conj() @ b
 
     def dots(self, u: Array, v: Array, axis: int) -> Array:
         if u.ndim != 2 or u.shape != v.shape or self.is_complex(u):

@@ -17,7 +17,6 @@ class Processes:
     def __init__(self, point: Point) -> None:
         spread = [x for x in leaves(point) if library_of(x).spans_processes(x)]
         self._arrays = library_of(spread[0]) if spread else None
-        self.are_several = bool(spread)
 
     def any(self, flag: bool) -> bool:
         if self._arrays is None:
@@ -49,7 +48,5 @@ class Clock:
         return perf_counter() - self._start
 
     def check(self) -> None:
-        if self._limit < math.inf:
-            is_over = perf_counter() - self._start >= self._limit
-            if self._processes.any(is_over) if self._processes.are_several else is_over:
-                raise Halt(Status.MAX_TIME)
+        if self._limit < math.inf and self._processes.any(self.elapsed() >= self._limit):
+            raise Halt(Status.MAX_TIME)

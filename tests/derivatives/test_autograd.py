@@ -2,6 +2,7 @@
 
 import gc
 import weakref
+from concurrent.futures import ThreadPoolExecutor
 from unittest import mock
 
 import autograd
@@ -129,13 +130,13 @@ def test_generated_costs_get_autograds_derivatives_from_generated_code(dtype, da
         return tuple(parts.astype(dtype))
 
     derivatives = automatic("autograd", cost, draw())
-    with (
-        mock.patch.object(algebra, "_THIN", data.draw(st.sampled_from([0, 4]))),
-        mock.patch("riemannian_rtr.derivatives.autograd.direct", None),  # no falling back
-    ):
+    with mock.patch.object(algebra, "_THIN", data.draw(st.sampled_from([0, 4]))):
         for _ in range(3):
-            x, v = draw(), draw()
-            assert_agrees_with_autograd(derivatives, cost, x, v, 1e-3 if dtype == "f4" else 1e-9)
+            x, v, tolerance = draw(), draw(), 1e-3 if dtype == "f4" else 1e-9
+            assert_agrees_with_autograd(derivatives, cost, x, v, tolerance)
+            # Operations that were new there get their code at the next call, without fail.
+            with mock.patch("riemannian_rtr.derivatives.autograd.direct", None):
+                assert_agrees_with_autograd(derivatives, cost, x, v, tolerance)
             constant *= 0.9
 
 
@@ -225,6 +226,28 @@ def test_a_solve_traces_its_cost_at_the_start_and_for_the_final_checks_alone(sol
         assert result.point == pytest.approx(np.ones(8), abs=1e-5)
         assert sum(traced) <= 4 < result.gradient_evaluations / 3
     assert compiled.calls == 1
+
+
+def test_operations_that_are_new_at_every_point_get_no_code(monkeypatch):
+    def cost(x):
+        shift = getval(anp.max(x))
+        return shift + anp.log(anp.sum(anp.exp(x - shift))) + anp.sum((x - 1) ** 4)
+
+    monkeypatch.setattr(programs, "compiled", compiled := Counted(programs.compiled))
+    result = by_minimize(cost, np.arange(4.0))
+    assert result.point == pytest.approx(np.full(4, 1 - 16 ** (-1 / 3)), abs=1e-5)
+    assert compiled.calls <= 2 < result.gradient_evaluations / 3
+
+
+def test_solves_in_several_threads_leave_autograd_as_it_was():
+    def solve(n):
+        return rtr.minimize(lambda x: x @ symmetric(n, 0) @ x, Sphere(n), seed=0).cost
+
+    new_box = autograd.tracer.new_box
+    with ThreadPoolExecutor(4) as pool:
+        costs = list(pool.map(solve, range(20, 28)))
+    assert costs == pytest.approx([np.linalg.eigvalsh(symmetric(n, 0))[0] for n in range(20, 28)])
+    assert autograd.tracer.new_box is new_box
 
 
 def test_the_cache_is_bounded_and_keeps_no_data(monkeypatch):

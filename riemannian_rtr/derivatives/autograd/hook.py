@@ -6,7 +6,7 @@ from typing import Any
 
 import autograd.numpy as anp
 from autograd import tracer
-from autograd.core import VJPNode
+from autograd.core import VJPNode, primitive_vjps
 from autograd.numpy.numpy_boxes import ArrayBox
 
 from .direct import TRACING
@@ -68,3 +68,8 @@ def label_of(value: Any) -> Any:
 def is_discrete(primitive: Any) -> bool:
     """Whether no derivative passes through it, as with a comparison or `argmax`."""
     return primitive in tracer.notrace_primitives[VJPNode]
+
+
+def rule_of(primitive: Any) -> Any:
+    """Its present rule of differentiation, which a user may replace between two solves."""
+    return primitive_vjps.get(primitive)

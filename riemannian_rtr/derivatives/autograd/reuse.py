@@ -33,37 +33,38 @@ class Evaluation(NamedTuple):
 class TracedCost:
     """Runs the code generated from a trace, wherever that gives the value of the cost itself.
 
-    A cost that reads its values, or has once changed, is traced at every point instead. Its
-    derivatives are generated again only if the operations are new.
+    A cost that reads its values, or has once changed, is traced at every point instead. New
+    operations get new code once they have been the same at two points in a row.
     """
 
     def __init__(self, function: Function) -> None:
         self._function = function
         self._trace: Trace | None = None
         self._code: Code | None = None
-        """None beside a trace, once generating code has failed."""
-        self._is_fixed = True
+        self._is_fixed = self._can_compile = True
 
     def at(self, x: Parts, value: Any = None) -> Evaluation | None:
         """The derivatives at x; None if autograd itself must give them.
 
         `value` is the plain cost there. Without it, the cost is traced.
         """
-        if self._trace and self._code and self._is_fixed and value is not None:
-            found = _evaluated(self._code, x, self._trace, value)
+        last = self._trace
+        if last and self._code and self._is_fixed and value is not None:
+            found = _evaluated(self._code, x, last, value)
             if found is not None:
                 return found
         trace, found = self._traced(x)
         if trace is None:
             return None
-        if self._trace is None:
+        if last is None:
             _warn_if_entry_by_entry(len(trace.operations))
-        elif not self._trace.is_same_function_as(trace):
+        if trace.reads_values or (last and not last.is_same_function_as(trace)):
             self._is_fixed = False
-        self._is_fixed &= not trace.reads_values
-        if found is None and (code := _unless_it_fails(programs.compiled, trace, x)):
-            found = _evaluated(code, x, trace, trace.value)
-        self._trace, self._code = trace, found.code if found else None
+        if found is None and (last is None or last.key == trace.key):
+            code = _unless_it_fails(programs.compiled, trace, x)
+            found = None if code is None else _evaluated(code, x, trace, trace.value)
+            self._can_compile = found is not None
+        self._trace, self._code = trace, None if found is None else found.code
         return found
 
     def gradient(self, x: Parts) -> Parts | None:
@@ -73,24 +74,27 @@ class TracedCost:
 
     def is_stale(self, x: Parts, value: Any) -> bool:
         """Whether a fresh trace differs from that of the last derivatives, which were at x."""
-        if self._trace is None or self._code is None:
+        if self._trace is None or not self._can_compile:
             return False
-        value = self._trace.value if value is None else value
         fresh = Trace(self._function, x)
-        if fresh.is_same_function_as(self._trace) and _agree(fresh.value, value):
+        if _is_repeated(fresh, self._trace, self._trace.value if value is None else value):
             return False
-        self._is_fixed, again = False, Trace(self._function, x)
-        # A random cost differs from every trace, and a new one would not help.
-        return again.is_same_function_as(fresh) and _agree(again.value, fresh.value)
+        was_reused, self._is_fixed = self._is_fixed, False
+        # A random cost differs from every trace, and another one would not help.
+        return was_reused or _is_repeated(Trace(self._function, x), fresh, fresh.value)
 
     def _traced(self, x: Parts) -> tuple[Trace | None, Evaluation | None]:
         """A fresh trace, and its derivatives if there is code for them already."""
-        is_given_up = self._trace is not None and self._code is None
-        if is_given_up or (trace := _unless_it_fails(Trace, self._function, x)) is None:
+        trace = _unless_it_fails(Trace, self._function, x) if self._can_compile else None
+        if trace is None:
             return None, None
         is_known = self._trace is not None and self._trace.key == trace.key
-        code = self._code if is_known else programs.cached(trace)
+        code = (self._code if is_known else None) or programs.cached(trace)
         return trace, None if code is None else _evaluated(code, x, trace, trace.value)
+
+
+def _is_repeated(fresh: Trace, earlier: Trace, value: Any) -> bool:
+    return fresh.is_same_function_as(earlier) and _agree(fresh.value, value)
 
 
 def _unless_it_fails(work: Callable[..., T], *arguments: Any) -> T | None:

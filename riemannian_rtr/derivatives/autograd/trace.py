@@ -12,7 +12,7 @@ from scipy.linalg import issymmetric
 
 from ..operator import ConstantOperator
 from .direct import Function, Parts
-from .hook import is_discrete, label_of, watching
+from .hook import is_discrete, label_of, rule_of, watching
 
 _ATOMS = (Number, np.bool_, str, type, np.dtype, type(None), type(Ellipsis))
 _REAL_OR_COMPLEX = (anp.linalg.eig, anp.real_if_close)
@@ -76,7 +76,7 @@ class Trace:
         args = [a if type(a) is _Slot else self._constant(a) for a in args]
         self.operations.append((primitive, args, kwargs))
         arguments = *map(self._described, args), self._described(kwargs) if kwargs else None
-        self._descriptions.append((primitive, arguments, _shapes(value)))
+        self._descriptions.append((primitive, rule_of(primitive), arguments, _shapes(value)))
         return _Slot(self._count + len(self.operations) - 1)
 
     def _constant(self, argument: Any) -> Any:

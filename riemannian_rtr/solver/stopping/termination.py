@@ -51,11 +51,8 @@ def _termination_test(
         return examine(here, progress, options, budget.spend_probability)
     is_candidate = is_stationary and _may_end(progress, options, len(budget.history))
     is_stuck = progress.has_stalled or _is_at_rounding(here, progress, options)
-    if rescaled := _renewed_scale(here, options, is_final=is_candidate or is_stuck):
-        return Replace(rescaled)
-    may_end = is_candidate or is_stuck or progress.is_suspect
-    if may_end and here.problem.derivatives.is_stale(here.point):
-        return Replace(here.evaluated_again(), restart=True)
+    if renewal := _renewal(here, progress, options, is_final=is_candidate or is_stuck):
+        return renewal
     if is_stuck and (action := _acceptable_end(here, progress, options, budget)):
         return action
     return _final_tests(here, progress, options, budget) if is_candidate else None
@@ -84,9 +81,13 @@ def _is_at_rounding(here: Iterate, progress: Progress, options: Options) -> bool
     return here.slope <= _NEAR_ROUNDING * here.gradient_rounding
 
 
-def _renewed_scale(here: Iterate, options: Options, is_final: bool) -> Iterate | None:
-    """The iterate with a new scale, if one is due. No run ends on one measured elsewhere."""
-    return None if options.is_papers_method else renewed(here, is_final=is_final)
+def _renewal(here: Iterate, progress: Progress, options: Options, is_final: bool) -> Replace | None:
+    """A new scale or new derivatives, if either is due. No run ends on those from elsewhere."""
+    if not options.is_papers_method and (rescaled := renewed(here, is_final=is_final)):
+        return Replace(rescaled)
+    if (is_final or progress.is_suspect) and here.problem.derivatives.is_stale(here.point):
+        return Replace(here.evaluated_again(), restart=True)
+    return None
 
 
 def _final_tests(here: Iterate, progress: Progress, options: Options, budget: Budget) -> Action:
