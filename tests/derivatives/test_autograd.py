@@ -21,7 +21,7 @@ from hypothesis import strategies as st
 import riemannian_rtr as rtr
 from problems.benchmark.memory import traced_peak
 from riemannian_rtr.derivatives import automatic
-from riemannian_rtr.derivatives.autograd import algebra, programs
+from riemannian_rtr.derivatives.autograd import matrices, programs
 from riemannian_rtr.manifolds import Euclidean, Sphere
 from riemannian_rtr.pymanopt import RandomizedTrustRegions
 from tests.support.models import Counted, symmetric
@@ -130,7 +130,7 @@ def test_generated_costs_get_autograds_derivatives_from_generated_code(dtype, da
         return tuple(parts.astype(dtype))
 
     derivatives = automatic("autograd", cost, draw())
-    with mock.patch.object(algebra, "_THIN", data.draw(st.sampled_from([0, 4]))):
+    with mock.patch.object(matrices, "_THIN", data.draw(st.sampled_from([0, 4]))):
         for _ in range(3):
             x, v, tolerance = draw(), draw(), 1e-3 if dtype == "f4" else 1e-9
             assert_agrees_with_autograd(derivatives, cost, x, v, tolerance)

@@ -12,12 +12,11 @@ from typing import Any
 import numpy as np
 
 from ...arrays.types import Array
-from .graph import Graph, Node, Shape, Stage
+from .graph import Node, Shape, Stage
+from .matrices import MatrixGraph, is_short, is_thin, swapped
 
 _MOST_TERMS = 8
 """A longer sum is computed, since each of its uses would otherwise add it up anew."""
-_THIN = 4
-"""A matrix product is thin if it has this many times more entries than its factors."""
 ONE = Node(-1, Stage.CONSTANT, (), None, value=1.0)
 _SCATTER = "scatter"
 """In place of a function: a term that is zero but at an index. It is only ever added in place."""
@@ -56,21 +55,20 @@ class Sum:
         return chosen, replace(self, terms={n: c for n, c in self.terms.items() if n not in chosen})
 
 
-class Algebra(Graph):
+class Algebra(MatrixGraph):
     """Arithmetic on sums."""
 
     def __init__(self) -> None:
         super().__init__()
         self.computed: set[Node] = set()
         """Nodes that are computed in any case, so that rearranging them saves nothing."""
-        self.symmetric: set[Node] = set()
 
     def plus(self, a: Sum, b: Sum) -> Sum:
         """a + b, in the shape of a."""
         total = a + b
         if len(total.terms) <= _MOST_TERMS:
             return total
-        coefficient, node = self.single(total)
+        coefficient, node = self.one_term(total)
         return replace(a, terms={node: coefficient})
 
     def times(self, a: Sum, b: Sum) -> Sum:
@@ -79,7 +77,7 @@ class Algebra(Graph):
             return a.scaled(b.number)
         if a.number is not None:
             return replace(b.scaled(a.number), shape=a.shape)
-        (c, left), (d, right) = self.single(a), self.single(b)
+        (c, left), (d, right) = self.one_term(a), self.one_term(b)
         return Sum.of(self._multiply(left, right, a.dtype), c * d, a.shape)
 
     def matmul(self, a: Sum, b: Sum, shape: Shape) -> Sum:
@@ -87,7 +85,7 @@ class Algebra(Graph):
 
         def reorders(factor: Sum) -> Any:
             is_larger = len(shape) == 2 and math.prod(factor.shape) > math.prod(shape)
-            return lambda node: is_larger and node.shape == factor.shape and _is_thin(node)
+            return lambda node: is_larger and node.shape == factor.shape and is_thin(node)
 
         (lefts, a_rest), total = a.split(reorders(a)), Sum({}, shape, a.dtype)
         for node, c in lefts.items():
@@ -101,85 +99,67 @@ class Algebra(Graph):
             total = self.plus(total, self.matmul(inner, q.scaled(c), shape))
         if not (a_rest.terms and b_rest.terms):
             return total
-        (c, left), (d, right) = self.whole(a_rest), self.whole(b_rest)
+        (c, left), (d, right) = self.full_term(a_rest), self.full_term(b_rest)
         return self.plus(total, Sum.of(self.product(left, right, shape), c * d))
-
-    def product(self, a: Node, b: Node, shape: Shape) -> Node:
-        """The matrix product of two nodes, in one form however it is written."""
-        dtype = b.dtype if a.dtype is None else a.dtype
-        # autograd's rules turn vectors into columns and rows.
-        if len(shape) == 2 and _is_vector(b, shape[1]):
-            return self.reshape(self.product(a, b.args[0], shape[:1]), shape)
-        if len(shape) == 2 and _is_vector(a, shape[0]):
-            return self.reshape(self.product(a.args[0], b, shape[1:]), shape)
-        is_long = len(a.shape) == len(b.shape) == 2 and not _is_short(a, b)
-        if is_long and (twin := self.find(np.matmul, self.transpose(b), self.transpose(a))):
-            return self.find(np.matmul, a, b) or self.transpose(twin)
-        return self.call(np.matmul, (a, b), shape, dtype)
 
     def transposed(self, a: Sum) -> Sum:
         """With the last two axes swapped. Short products are taken the other way round."""
-        shape = _swapped(a.shape)
+        shape = swapped(a.shape)
         products, rest = a.split(
-            lambda n: self._is_open(n, np.matmul) and n.shape == a.shape and _is_short(*n.args)
+            lambda n: self._is_open(n, np.matmul) and n.shape == a.shape and is_short(*n.args)
         )
         total = replace(rest, shape=shape)
         if rest.number is None:
-            coefficient, node = self.whole(rest)
+            coefficient, node = self.full_term(rest)
             total = Sum.of(self.transpose(node), coefficient)
         for node, c in products.items():
             right, left = map(self.transpose, node.args)
             total = self.plus(total, Sum.of(self.product(left, right, shape), c))
         return total
 
-    def transpose(self, a: Node) -> Node:
-        """A node with its last two axes swapped."""
-        if a.function is transpose:
-            return a.args[0]
-        return a if a in self.symmetric else self.call(transpose, (a,), _swapped(a.shape), a.dtype)
-
-    def reshape(self, a: Node, shape: Shape) -> Node:
-        """A node with the same entries in another shape."""
-        a = a.args[0] if a.function is np.ndarray.reshape else a
-        return a if a.shape == shape else self.call(np.ndarray.reshape, (a, shape), shape, a.dtype)
-
     def scattered(self, a: Sum, index: Node, shape: Shape) -> Sum:
         """Zeros of this shape, with a added at the index."""
-        coefficient, node = self.single(a)
+        coefficient, node = self.one_term(a)
         scatter = self.call(_SCATTER, (self._times(1, node, a.dtype), index), shape, a.dtype)
         return Sum.of(scatter, coefficient)
 
     def node(self, a: Sum, *, broadcasts: bool = False) -> Node:
         """The value of a sum. If its reader `broadcasts`, it may have a smaller shape."""
-        node = self._times(*self.single(a), a.dtype)
+        node = self._times(*self.one_term(a), a.dtype)
         return node if broadcasts else self._expanded(node, a.shape)
 
-    def whole(self, a: Sum) -> tuple[Any, Node]:
+    def full_term(self, a: Sum) -> tuple[Any, Node]:
         """A number, and a node of the full shape, whose product is the sum."""
-        coefficient, node = self.single(a)
+        coefficient, node = self.one_term(a)
         return coefficient, self._expanded(self._times(1, node, a.dtype), a.shape)
 
-    def single(self, a: Sum) -> tuple[Any, Node]:
+    def one_term(self, a: Sum) -> tuple[Any, Node]:
         """A number, and a node that may have a smaller shape, whose product is the sum."""
         for function, side in (np.multiply, 1), (np.matmul, 0), (np.matmul, 1), (np.multiply, 0):
             a = self._factored(a, function, side) if len(a.terms) > 1 else a
-        scatters, rest = a.split(lambda node: node.function is _SCATTER)
+        if a.number is not None:
+            return a.number, ONE
         # The commonest coefficient is taken out, which saves the most multiplications.
         sizes = [abs(c) for c in a.terms.values()]
-        terms = sorted(rest.terms.items(), key=lambda term: (term[0].stage, len(term[0].shape)))
-        unit = max(a.terms.values(), key=lambda c: (sizes.count(abs(c)), c == 1), default=0)
-        first, c = terms[0] if terms else (ONE, 0)
-        unit = c if c == -unit else unit
-        total = first if c == unit != 0 else self._times(c and c / unit, first, a.dtype)
-        for node, c in terms[1:]:
-            share = 1 if c == -unit else c / unit
-            args = [self._times(1, total, a.dtype), self._times(share, node, a.dtype)]
-            total = self.elementwise(np.subtract if c == -unit else np.add, args, a.dtype)
+        unit = max(a.terms.values(), key=lambda c: (sizes.count(abs(c)), c == 1))
+        return unit, self._added_up(a, unit)
+
+    def _added_up(self, a: Sum, unit: Any) -> Node:
+        """The sum over `unit`. Small terms come first, and those that all products share."""
+        scatters, rest = a.split(lambda node: node.function is _SCATTER)
+        nodes = sorted(rest.terms, key=lambda n: (n.stage, len(n.shape), rest.terms[n] != unit))
+        first = nodes.pop(0) if nodes else ONE
+        total = self._times(rest.terms[first] / unit if rest.terms else 0, first, a.dtype)
+        for node in nodes:
+            share = rest.terms[node] / unit
+            function, share = (np.subtract, 1) if share == -1 else (np.add, share)
+            total = self.elementwise(function, [total, self._times(share, node, a.dtype)], a.dtype)
         for node, c in scatters.items():
-            base = self._expanded(self._times(1, total, a.dtype), a.shape)
             part, index = self._times(c / unit, node.args[0], a.dtype), node.args[1]
-            total = self.call(add_at, (base, index, part), a.shape, a.dtype)
-        return unit, total
+            total = self.call(
+                add_at, (self._expanded(total, a.shape), index, part), a.shape, a.dtype
+            )
+        return total
 
     def _factored(self, a: Sum, function: Any, side: int) -> Sum:
         """Takes a factor that terms have in common on one side out of their sum."""
@@ -196,7 +176,7 @@ class Algebra(Graph):
         for (common, _), others in shared.items():
             shape = np.broadcast_shapes(*(other.shape for other in others.values()))
             terms = {other: a.terms[node] for node, other in others.items()}
-            coefficient, factor = self.single(Sum(terms, shape, a.dtype))
+            coefficient, factor = self.one_term(Sum(terms, shape, a.dtype))
             if function is np.multiply:
                 node = self._multiply(common, factor, a.dtype)
             else:
@@ -207,6 +187,7 @@ class Algebra(Graph):
 
     def _multiply(self, a: Node, b: Node, dtype: Any) -> Node:
         """a ⊙ b. Factors that depend on the point alone are merged, once for all products."""
+        a, b = self._times(1, a, dtype), self._times(1, b, dtype)  # in case one is ONE
         a, b = sorted((a, b), key=lambda node: (node.stage, node.serial))
         if a.stage < b.stage is Stage.VECTOR and b.function is np.multiply:
             a, b = self._multiply(a, b.args[0], dtype), b.args[1]
@@ -226,11 +207,6 @@ class Algebra(Graph):
         return node.function is function and node not in self.computed
 
 
-def transpose(a: Array) -> Array:
-    """The transpose of an operator, or of each matrix in a stack."""
-    return a.T if a.ndim == 2 else a.mT
-
-
 def add_at(base: Array, index: Any, part: Array, out: Array = None) -> Array:
     """`base` with `part` added at an index, which may repeat. `out` may be `base` itself."""
     out = np.array(base) if out is None else out
@@ -241,26 +217,3 @@ def add_at(base: Array, index: Any, part: Array, out: Array = None) -> Array:
     else:
         np.add.at(out, index, part)
     return out
-
-
-def _swapped(shape: Shape) -> Shape:
-    return *shape[:-2], shape[-1], shape[-2]
-
-
-def _is_vector(node: Node, width: int) -> bool:
-    """Whether it is a vector that was reshaped into a single row or column."""
-    return width == 1 and node.function is np.ndarray.reshape and len(node.args[0].shape) == 1
-
-
-def _is_short(a: Node, b: Node) -> bool:
-    """Whether a product of two matrices sums over so few terms that it costs about a copy."""
-    if not len(a.shape) == len(b.shape) == 2 or a.dtype is None or a.dtype is not b.dtype:
-        return False
-    (rows, inner), columns = a.shape, b.shape[1]
-    return inner <= min(rows, columns) and _THIN * inner <= max(rows, columns)
-
-
-def _is_thin(node: Node) -> bool:
-    if node.function is not np.matmul or not _is_short(*node.args):
-        return False
-    return _THIN * node.args[0].shape[1] * sum(node.shape) <= math.prod(node.shape)

@@ -2,7 +2,6 @@
 
 import math
 import operator
-import re
 from dataclasses import replace
 from typing import Any
 
@@ -14,8 +13,9 @@ from autograd.numpy.numpy_boxes import ArrayBox
 
 from ..operator import ConstantOperator
 from .algebra import ONE, Algebra, Sum
-from .graph import Node, Stage, dtype_of
+from .graph import Node, Shape, Stage, dtype_of
 from .hook import is_discrete
+from .matrices import as_matrix_product
 from .trace import is_symmetric
 
 Label = Any
@@ -26,8 +26,7 @@ _RESHAPES = (anp.reshape, anp.ravel, anp.squeeze, anp.expand_dims, anp.sum)
 """Each keeps the entries in their order, if it keeps their number."""
 _COPIES = (anp.conj, anp.real, numpy_wrapper._array_from_scalar_or_array)
 """Each keeps real entries as they are."""
-_ARITHMETIC = (np.add, np.subtract, np.negative, np.multiply, np.divide)
-_MATRIX_PRODUCT = re.compile(r"([\w.]*)(\w)(\w),([\w.]*)(\w)(\w)->([\w.]*)(\w)(\w)")
+_ARITHMETIC = (np.add, np.subtract, np.negative, np.multiply, np.divide, np.matmul, np.einsum)
 
 
 class Translator:
@@ -120,7 +119,7 @@ class Translator:
         if primitive in _RESHAPES and math.prod(a.shape) == value.size and is_ordered:
             if a.shape == value.shape or not any(node.shape for node in a.terms):
                 return replace(a, shape=value.shape)
-            coefficient, node = algebra.whole(a)
+            coefficient, node = algebra.full_term(a)
             return Sum.of(algebra.reshape(node, value.shape), coefficient)
         if not kwargs and _swaps_the_last_axes(primitive, args, value.ndim):
             return algebra.transposed(a)
@@ -133,21 +132,20 @@ class Translator:
 
     def _arithmetic(self, function: Any, args: list[Any], value: Any) -> Sum | None:
         algebra, shape, dtype = self.algebra, value.shape, value.dtype
-        is_linear = function is np.matmul or function is np.einsum or function in _ARITHMETIC
         subscripts, args = (args[0], args[1:]) if function is np.einsum else ("", args)
-        if not (is_linear and dtype.kind in "fc" and all(map(_is_operand, args))):
+        if not (function in _ARITHMETIC and dtype.kind in "fc" and all(map(_is_operand, args))):
             return None
         a, *others = [self._cast(self._lifted(a), dtype) for a in args]
         if function is np.negative:
             return a.scaled(-1)
         if function is np.einsum:
-            return self._einsum(subscripts, a, others[0], shape) if len(others) == 1 else None
+            return self._einsum(subscripts, [a, *others], shape)
         (b,) = others
         if function is np.matmul:
             return replace(algebra.matmul(a, b, shape), dtype=dtype)
         a = replace(a, shape=shape)
         if function is np.divide:
-            coefficient, node = algebra.single(b)
+            coefficient, node = algebra.one_term(b)
             if not coefficient:
                 return None
             inverse = node if node is ONE else algebra.elementwise(np.reciprocal, [node], dtype)
@@ -159,24 +157,14 @@ class Translator:
             return None
         return algebra.plus(a, b if function is np.add else b.scaled(-1))
 
-    def _einsum(self, subscripts: Any, a: Sum, b: Sum, shape: tuple[int, ...]) -> Sum | None:
+    def _einsum(self, subscripts: Any, operands: list[Sum], shape: Shape) -> Sum | None:
         """A product of matrices. The rules of `linalg` write it so, which is far slower."""
-        match = _MATRIX_PRODUCT.fullmatch(subscripts) if isinstance(subscripts, str) else None
-        if match is None:
+        factors = as_matrix_product(subscripts) if isinstance(subscripts, str) else None
+        if factors is None:
             return None
-        a_stack, a1, a2, b_stack, b1, b2, stack, row, column = match.groups()
-        if row in (b1, b2):
-            a, b, a1, a2, b1, b2 = b, a, b1, b2, a1, a2
-        inner, letters = a1 if a2 == row else a2, stack.replace(".", "")
-        is_product = (
-            a_stack == b_stack == stack
-            and ({a1, a2}, {b1, b2}) == ({row, inner}, {inner, column})
-            and len({*letters, row, inner, column}) == len(letters) + 3
+        a, b = (
+            self.algebra.transposed(operands[i]) if swap else operands[i] for i, swap in factors
         )
-        if not is_product:
-            return None
-        a = a if a1 == row else self.algebra.transposed(a)
-        b = b if b2 == column else self.algebra.transposed(b)
         return self.algebra.matmul(a, b, shape) if a.shape[-1] == b.shape[-2] else None
 
     def _called(self, primitive: Any, args: list[Any], kwargs: Any, value: Any) -> Label:
@@ -192,7 +180,7 @@ class Translator:
             primitive is anp.sum and "initial" not in kwargs
         )
         if is_linear and isinstance(args[0], Sum):
-            coefficient, args[0] = algebra.whole(args[0])
+            coefficient, args[0] = algebra.full_term(args[0])
         if _is_elementwise(primitive, args) and not kwargs:
             node = algebra.elementwise(
                 function, [self.node(a, broadcasts=True) for a in args], dtype

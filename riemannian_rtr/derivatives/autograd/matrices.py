@@ -1,0 +1,90 @@
+"""Matrix products, transposes and reshapes in one form, so that equal ones share a node."""
+
+import math
+import re
+
+import numpy as np
+
+from ...arrays.types import Array
+from .graph import Graph, Node, Shape
+
+_THIN = 4
+"""A matrix product is thin if it has this many times more entries than its factors."""
+_TWO_MATRICES = re.compile(r"([\w.]*)(\w)(\w),\1(\w)(\w)->\1(\w)(\w)")
+
+
+class MatrixGraph(Graph):
+    """A graph that knows the identities of matrices."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.symmetric: set[Node] = set()
+
+    def product(self, a: Node, b: Node, shape: Shape) -> Node:
+        """The matrix product of two nodes, in one form however it is written."""
+        dtype = b.dtype if a.dtype is None else a.dtype
+        # autograd's rules turn vectors into columns and rows.
+        if len(shape) == 2 and _is_vector(b, shape[1]):
+            return self.reshape(self.product(a, b.args[0], shape[:1]), shape)
+        if len(shape) == 2 and _is_vector(a, shape[0]):
+            return self.reshape(self.product(a.args[0], b, shape[1:]), shape)
+        is_long = len(a.shape) == len(b.shape) == 2 and not is_short(a, b)
+        if is_long and (twin := self.find(np.matmul, self.transpose(b), self.transpose(a))):
+            return self.find(np.matmul, a, b) or self.transpose(twin)
+        return self.call(np.matmul, (a, b), shape, dtype)
+
+    def transpose(self, a: Node) -> Node:
+        """A node with its last two axes swapped."""
+        if a.function is _transpose:
+            return a.args[0]
+        return a if a in self.symmetric else self.call(_transpose, (a,), swapped(a.shape), a.dtype)
+
+    def reshape(self, a: Node, shape: Shape) -> Node:
+        """A node with the same entries in another shape."""
+        a = a.args[0] if a.function is np.ndarray.reshape else a
+        return a if a.shape == shape else self.call(np.ndarray.reshape, (a, shape), shape, a.dtype)
+
+
+def _transpose(a: Array) -> Array:
+    """The transpose of an operator, or of each matrix in a stack."""
+    return a.T if a.ndim == 2 else a.mT
+
+
+def swapped(shape: Shape) -> Shape:
+    """The shape with its last two axes swapped."""
+    return *shape[:-2], shape[-1], shape[-2]
+
+
+def _is_vector(node: Node, width: int) -> bool:
+    """Whether it is a vector that was reshaped into a single row or column."""
+    return width == 1 and node.function is np.ndarray.reshape and len(node.args[0].shape) == 1
+
+
+def is_short(a: Node, b: Node) -> bool:
+    """Whether a product of two matrices sums over so few terms that it costs about a copy."""
+    if not len(a.shape) == len(b.shape) == 2 or a.dtype is None or a.dtype is not b.dtype:
+        return False
+    (rows, inner), columns = a.shape, b.shape[1]
+    return inner <= min(rows, columns) and _THIN * inner <= max(rows, columns)
+
+
+def is_thin(node: Node) -> bool:
+    """Whether it is a matrix product of low rank."""
+    if node.function is not np.matmul or not is_short(*node.args):
+        return False
+    return _THIN * node.args[0].shape[1] * sum(node.shape) <= math.prod(node.shape)
+
+
+def as_matrix_product(subscripts: str) -> list[tuple[int, bool]] | None:
+    """If an einsum is a matrix product: which operand each factor is, and whether transposed."""
+    match = _TWO_MATRICES.fullmatch(subscripts)
+    if match is None:
+        return None
+    stack, *letters, row, column = match.groups()
+    operands, left = (letters[:2], letters[2:]), int(row in letters[2:])
+    inner = operands[left][operands[left][0] == row]
+    factors = [(left, [row, inner]), (1 - left, [inner, column])]
+    named = [*stack.replace(".", ""), row, inner, column]
+    if len(set(named)) < len(named) or any({*operands[i]} != {*axes} for i, axes in factors):
+        return None
+    return [(i, operands[i] != axes) for i, axes in factors]
