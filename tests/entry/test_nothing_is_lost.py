@@ -57,7 +57,7 @@ def test_a_resumed_run_continues_where_the_first_stopped():
     def run(x0, **options):
         derivatives = {"euclidean_gradient": rosen_der, "euclidean_hessian": rosen_hess_prod}
         manifold = rtr.manifolds.Euclidean(2)
-        return rtr.minimize(rosen, manifold, x0, subproblem="tcg", **derivatives, **options)
+        return rtr.minimize(rosen, manifold, x0, subproblem="tcg", seed=0, **derivatives, **options)
 
     whole, first = run(X0), run(X0, max_iterations=7)
     rest = run(first.point, initial_radius=first.radius)
