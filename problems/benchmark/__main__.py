@@ -1,4 +1,4 @@
-"""python -m problems.benchmark: prints the tables of docs/performance.md."""
+"""python -m problems.benchmark: races the solver against its peers, and prints the tables."""
 
 import argparse
 from collections.abc import Sequence

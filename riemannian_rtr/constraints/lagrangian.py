@@ -103,7 +103,7 @@ class Lagrangian:
         )
 
     def _is_stale(self, x: Point) -> bool:
-        """The same of the cost; the constraints are traced at every point."""
+        """Whether the trace of the cost is stale. The constraints are traced at every point."""
         if is_stale := self.oracle.derivatives.is_stale(x):
             self._known, self._own = [], (None, None, None)
         return is_stale

@@ -42,7 +42,7 @@ class ConstantOperator:
     @cached_property
     def T(self) -> "ConstantOperator":
         matrix = self._matrix
-        # Then the two halves of the derivative of a quadratic form share one product.
+        # A symmetric matrix is its own transpose, so that Av + Aᵀv can take one product.
         if issparse(matrix) and matrix.shape == matrix.T.shape and not (matrix != matrix.T).nnz:
             return self
         transpose = ConstantOperator(matrix.T)

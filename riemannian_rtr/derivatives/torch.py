@@ -57,7 +57,6 @@ def differentiate(cost: Cost, like: Point, bind: Bind | None = None) -> Derivati
 
     def linearize(x: Point) -> tuple[Vector, Operator]:
         inputs, gradients = record(x, keep_graph=True)
-
         pull_back = _pull_back(gradients, inputs)
 
         def product(v: Vector) -> Vector:
@@ -106,7 +105,7 @@ def _pull_back(
         for i, output in enumerate(outputs):
             if output.requires_grad:
                 seed = output.view_as(output)
-                seed.register_hook(lambda _, i=i: vector[i])
+                seed.register_hook(lambda ones, i=i: vector[i].to(ones))
                 total = total + seed.sum().real
 
     def product(parts: list[Array]) -> Sequence[Array | None]:

@@ -114,7 +114,10 @@ class ManifoldProblem:
     def model_at(self, x: Point) -> LocalModel:
         geometry, tangents = self.geometry, self.tangents
         space = geometry.at(x)
-        inner, reproject = self._inner_product(space), _same if self._is_flat else space.reproject
+        inner, reproject = (
+            self._inner_product(space),
+            _identity if self._is_flat else space.reproject,
+        )
 
         def random_vector(rng: np.random.Generator) -> Vector:
             return tangents.conform(space.random_vector(rng), "manifold.random_tangent_vector")
@@ -141,7 +144,7 @@ class ManifoldProblem:
             preconditioner=preconditioner,
             look_ahead=None if self._device is None else self._device.look_ahead(space),
             euclidean_gradient=euclidean,
-            differences=self._differences(space, Gradients(gradient, euclidean), exact is None),
+            differences=self._differences(space, Gradients(gradient, euclidean), exact is not None),
             matrix=ambient.matrix if isinstance(ambient, MatrixProduct) else None,
             release=tape.release,
         )
@@ -154,10 +157,11 @@ class ManifoldProblem:
             return self.tangents.dot
         return lambda u, v: float(space.inner_product(u, v))
 
-    def _differences(self, space: TangentSpace, gradients: Gradients, is_all: bool) -> Differences:
-        """`is_all`: whether they are the only Hessian, or else a check of the exact one."""
+    def _differences(
+        self, space: TangentSpace, gradients: Gradients, is_check: bool
+    ) -> Differences:
         # To check an exact Hessian, differences must not share another author's formula with it.
-        convertible, box = self.geometry.built_in or is_all, self.box
+        convertible, box = self.geometry.built_in or not is_check, self.box
         differences = GradientDifferences(
             self.geometry, self.oracle, self._retraction, space, gradients, convertible
         )
@@ -177,7 +181,8 @@ class ManifoldProblem:
 
     def by_differences(self, model: LocalModel, why: str) -> LocalModel:
         error = model.differences.error
-        return model._replace(  # The solver replaces this step by one that fits the scale.
+        return model._replace(
+            # The solver replaces this step by one that fits the scale.
             hessian=self.counted(partial(model.difference_quotient, step=error)),
             hessian_error=error,
             caveat=why,
@@ -210,7 +215,7 @@ class _Tape:
         self._problem, self._product, self._record = problem, product, record
 
     def product(self, v: Vector) -> Vector:
-        """Counted here, as by `counted`, which would be one more call for each product."""
+        """Hv. It counts as `counted` does, without the cost of another call."""
         self._problem.clock.check()
         self._problem.hessian_products += 1
         self._product = self._product or self._record()
@@ -222,5 +227,5 @@ class _Tape:
         self._product = None
 
 
-def _same(v: Vector) -> Vector:
+def _identity(v: Vector) -> Vector:
     return v

@@ -29,7 +29,7 @@ _SMALL = 10_000
 def generate(
     inputs: Sequence[Node],
     vector: Sequence[Node],
-    guards: Sequence[Node],
+    guards: set[Node],
     gradient: Sequence[Node],
     product: Sequence[Node],
 ) -> tuple[Code, int]:

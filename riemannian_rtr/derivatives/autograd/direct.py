@@ -51,9 +51,6 @@ def _parts(packed: Any, count: int) -> Parts:
 
 def _tied(gradient: Array, argument: Box) -> Array:
     """A constant gradient, made to depend on the point, or autograd would warn."""
-    levels = [getattr(box, "_trace", None) for box in (gradient, argument)]
-    return (
-        gradient
-        if isinstance(gradient, Box) and levels[0] == levels[1]
-        else gradient + 0 * argument
-    )
+    # It may also be a box of a trace further out, which does not count.
+    is_tied = isinstance(gradient, Box) and gradient._trace == argument._trace
+    return gradient if is_tied else gradient + 0 * argument

@@ -41,6 +41,8 @@ class Graph:
     def __init__(self) -> None:
         self._nodes: dict[Hashable, Node] = {}
         self._serials = count()
+        self.guards: set[Node] = set()
+        """The graph holds only where all of these are true."""
 
     def input(self, like: Any, stage: Stage) -> Node:
         """An argument of the generated code."""

@@ -2,10 +2,13 @@
 
 import math
 import re
+from typing import Any
 
 import numpy as np
+from scipy.linalg import issymmetric
 
 from ...arrays.types import Array
+from ..operator import ConstantOperator
 from .graph import Graph, Node, Shape
 
 _THIN = 4
@@ -19,6 +22,7 @@ class MatrixGraph(Graph):
     def __init__(self) -> None:
         super().__init__()
         self.symmetric: set[Node] = set()
+        """Inputs for which Av + Aᵀv takes one product, for as long as they stay symmetric."""
 
     def product(self, a: Node, b: Node, shape: Shape) -> Node:
         """The matrix product of two nodes, in one form however it is written."""
@@ -37,12 +41,23 @@ class MatrixGraph(Graph):
         """A node with its last two axes swapped."""
         if a.function is _transpose:
             return a.args[0]
-        return a if a in self.symmetric else self.call(_transpose, (a,), swapped(a.shape), a.dtype)
+        if a in self.symmetric:
+            self.guards.add(self.call(is_symmetric, (a,), (), None))
+            return a
+        return self.call(_transpose, (a,), swapped(a.shape), a.dtype)
 
     def reshape(self, a: Node, shape: Shape) -> Node:
         """A node with the same entries in another shape."""
         a = a.args[0] if a.function is np.ndarray.reshape else a
         return a if a.shape == shape else self.call(np.ndarray.reshape, (a, shape), shape, a.dtype)
+
+
+def is_symmetric(data: Any) -> bool:
+    """Whether it is a real matrix, or an operator, that equals its transpose exactly."""
+    if isinstance(data, ConstantOperator):
+        return data.T is data
+    is_matrix = type(data) is np.ndarray and data.ndim == 2 and data.dtype in ("f4", "f8")
+    return is_matrix and data.shape[0] == data.shape[1] and bool(issymmetric(data))
 
 
 def _transpose(a: Array) -> Array:

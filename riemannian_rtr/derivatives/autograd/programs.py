@@ -3,6 +3,7 @@
 import sys
 from collections import OrderedDict
 from collections.abc import Hashable
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from .code import Code, generate
 from .direct import TRACING
 from .graph import Node, Stage
 from .hook import label_of, watching
+from .matrices import is_symmetric
 from .rules import Translator
 from .trace import Trace
 
@@ -73,14 +75,14 @@ def _generated(trace: Trace, x: direct.Parts, v: direct.Parts) -> tuple[Code, in
             return value * watched(value.dtype.type(1), Sum({ONE: 1}, (), value.dtype))
 
         point, data = list(map(entered, x)), list(map(entered, trace.data))
-        for node, value in zip(inputs[len(x) :], trace.data, strict=True):
-            translator.note_symmetry(node, value)
+        translator.algebra.symmetric.update(
+            compress(inputs[len(x) :], map(is_symmetric, trace.data))
+        )
         gradient, product = direct.linearize(function, point)
         result = product(*[entered(part, Stage.VECTOR) for part in v])
     nodes = [translator.node(label_of(a)) for a in (*values, *gradient, *result)]
-    code, held = generate(
-        inputs[: -len(v)], inputs[-len(v) :], translator.guards, nodes[: -len(v)], nodes[-len(v) :]
-    )
+    guards, split = translator.algebra.guards, -len(v)
+    code, held = generate(inputs[:split], inputs[split:], guards, nodes[:split], nodes[split:])
     return code, held, list(map(getval, result))
 
 

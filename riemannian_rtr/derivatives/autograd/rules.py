@@ -16,7 +16,6 @@ from .algebra import ONE, Algebra, Sum
 from .graph import Node, Shape, Stage, dtype_of
 from .hook import is_discrete
 from .matrices import as_matrix_product
-from .trace import is_symmetric
 
 Label = Any
 """A `Sum` for an array, a tuple of labels for a sequence, and a `Node` for anything else."""
@@ -36,19 +35,11 @@ class Translator:
         self.algebra = Algebra()
         self.simplifies = False
         """Off for the cost itself, whose rounding errors are to match those of the user's code."""
-        self.guards: list[Node] = []
-        """Each is true at the points where autograd's rules take the branches that they took."""
 
     def input(self, value: Any, stage: Stage) -> tuple[Node, Label]:
         """The node of an argument of the generated code, and its label."""
         node = self.algebra.input(value, stage)
         return node, node if node.dtype is None else Sum.of(node)
-
-    def note_symmetry(self, node: Node, data: Any) -> None:
-        """If the data are symmetric, Av + Aᵀv takes one product for as long as they stay so."""
-        if is_symmetric(data):
-            self.algebra.symmetric.add(node)
-            self.guards.append(self.algebra.call(is_symmetric, (node,), (), None))
 
     def node(self, label: Label, *, broadcasts: bool = False) -> Node:
         """The node that computes a labelled value, or holds a constant."""
@@ -72,7 +63,7 @@ class Translator:
         """A rule may branch on this value, so the graph holds only where it is the same."""
         node = self.algebra.call(primitive.fun, map(self.node, args), (), None, **kwargs)
         if node.stage is Stage.POINT:
-            self.guards.append(self.algebra.call(np.array_equal, (node, value), (), None))
+            self.algebra.guards.add(self.algebra.call(np.array_equal, (node, value), (), None))
         # The rule for eigh drops a term for a zero vector. With that term, it fits any vector.
         elif node.stage is Stage.VECTOR and not (primitive is anp.any and value):
             raise NotImplementedError("A rule has taken a branch that holds for this vector alone.")

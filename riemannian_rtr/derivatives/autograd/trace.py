@@ -8,11 +8,11 @@ from typing import Any
 import autograd.numpy as anp
 import numpy as np
 from autograd.tracer import getval
-from scipy.linalg import issymmetric
 
 from ..operator import ConstantOperator
 from .direct import Function, Parts
 from .hook import is_discrete, label_of, rule_of, watching
+from .matrices import is_symmetric
 
 _ATOMS = (Number, np.bool_, str, type, np.dtype, type(None), type(Ellipsis))
 _REAL_OR_COMPLEX = (anp.linalg.eig, anp.real_if_close)
@@ -117,14 +117,6 @@ def _applied(primitive: Any, args: list[Any], kwargs: dict[str, Any]) -> Any:
     if primitive is anp.power and type(args[1]) in (int, float) and args[1] == 2:
         return anp.square(args[0], **kwargs)
     return primitive(*args, **kwargs)
-
-
-def is_symmetric(data: Any) -> bool:
-    """Whether it is a real matrix, or an operator, that equals its transpose exactly."""
-    if isinstance(data, ConstantOperator):
-        return data.T is data
-    is_matrix = type(data) is np.ndarray and data.ndim == 2 and data.dtype in ("f4", "f8")
-    return is_matrix and data.shape[0] == data.shape[1] and bool(issymmetric(data))
 
 
 def _shapes(value: Any) -> Hashable:
