@@ -18,8 +18,8 @@ from .source import Derivatives, MatrixProduct
 _DIFFERENCES = ("2-point", "3-point", "cs")
 DIFFERENCES_ERROR = 1e-8
 _EPS = float(np.finfo(float).eps)
-_LARGEST_FACTORED = 500
-"""Variables. Here a Cholesky factorization takes as long as some thirty products."""
+_LARGEST_FACTORED = 100
+"""Variables. With more, a Cholesky factorization takes longer than the products that it saves."""
 
 
 def differences(

@@ -36,7 +36,7 @@ class Derivatives:
     is_disconnected: Callable[[], bool] = lambda: False
     """Whether the library found no path from the argument to the value of the cost."""
     is_stale: Callable[[Point], bool] = lambda x: False
-    """Whether the derivatives just given at x came from a trace of the cost that no longer holds."""
+    """Whether the derivatives just given at x rest on a trace that no longer holds."""
 
 
 Source = Callable[[Point, Structure], Derivatives]

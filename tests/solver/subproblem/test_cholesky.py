@@ -21,7 +21,7 @@ def with_eigenvalues(values, seed):
     return (basis * values) @ basis.T
 
 
-@pytest.mark.parametrize("n", [20, 150])
+@pytest.mark.parametrize("n", [20, 100])
 def test_an_ill_conditioned_quadratic_takes_a_third_of_the_products_of_cg(n):
     H, b = with_eigenvalues(np.geomspace(1e-4, 1, n), 0), np.ones(n)
     problem, x = (
