@@ -239,6 +239,22 @@ def test_operations_that_are_new_at_every_point_get_no_code(monkeypatch):
     assert compiled.calls <= 2 < result.gradient_evaluations / 3
 
 
+def test_a_seed_repeats_a_run_whatever_code_is_kept():
+    A = np.random.default_rng(0).standard_normal((200, 5))
+
+    def cost(x):
+        slack = 1 - A @ x / 3
+        return anp.sum(slack[slack > 0] ** 3) / 7 + x @ x / 9
+
+    first = by_minimize(cost, np.full(5, 3.0))
+    for start in np.linspace(-3, 3, 12):
+        by_minimize(cost, np.full(5, start))
+    again = by_minimize(cost, np.full(5, 3.0))
+    assert [row.gradient_norm for row in again.history] == [
+        row.gradient_norm for row in first.history
+    ]
+
+
 def test_solves_in_several_threads_leave_autograd_as_it_was():
     def solve(n):
         return rtr.minimize(lambda x: x @ symmetric(n, 0) @ x, Sphere(n), seed=0).cost

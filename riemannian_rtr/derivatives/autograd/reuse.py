@@ -61,8 +61,7 @@ class TracedCost:
         if trace.reads_values or (last and not last.is_same_function_as(trace)):
             self._is_fixed = False
         if found is None and (last is None or last.key == trace.key):
-            code = _unless_it_fails(programs.compiled, trace, x)
-            found = None if code is None else _evaluated(code, x, trace, trace.value)
+            found = _first_evaluation(trace, x)
             self._can_compile = found is not None
         self._trace, self._code = trace, None if found is None else found.code
         return found
@@ -84,13 +83,19 @@ class TracedCost:
         return was_reused or _is_repeated(Trace(self._function, x), fresh, fresh.value)
 
     def _traced(self, x: Parts) -> tuple[Trace | None, Evaluation | None]:
-        """A fresh trace, and its derivatives if there is code for them already."""
+        """A fresh trace, and its derivatives if the code in use fits it."""
         trace = _unless_it_fails(Trace, self._function, x) if self._can_compile else None
-        if trace is None:
-            return None, None
-        is_known = self._trace is not None and self._trace.key == trace.key
-        code = (self._code if is_known else None) or programs.cached(trace)
-        return trace, None if code is None else _evaluated(code, x, trace, trace.value)
+        if trace and self._trace and self._code and self._trace.key == trace.key:
+            return trace, _evaluated(self._code, x, trace, trace.value)
+        return trace, None
+
+
+def _first_evaluation(trace: Trace, x: Parts) -> Evaluation | None:
+    """By kept code, or else by new code. Either rounds alike, so a seed still repeats a run."""
+    if (code := programs.cached(trace)) and (found := _evaluated(code, x, trace, trace.value)):
+        return found
+    code = _unless_it_fails(programs.compiled, trace, x)
+    return None if code is None else _evaluated(code, x, trace, trace.value)
 
 
 def _is_repeated(fresh: Trace, earlier: Trace, value: Any) -> bool:
