@@ -129,7 +129,7 @@ def short_solve(d: int) -> Pair:
     return _in_turn(measure, _by_scipy("trust-ncg"), _by_scipy(trust_rtr), 20 * ROUNDS)
 
 
-def time_over_the_users(case: Case) -> float:
+def solve_time_over_function_time(case: Case) -> float:
     """The time of a whole solve of a Pymanopt problem, over that spent in its own functions."""
     spent = 0.0
 

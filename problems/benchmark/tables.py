@@ -66,7 +66,7 @@ def overhead(quick: bool) -> str:
     header = ["Measure", "Peer", "Peer's time", "Ours", "Ours / peer"]
     allocated = limits.vectors_allocated_in_an_iteration(d)
     remark = f"At d = {d:.0e}, an inner iteration allocates at most {allocated:.1g} of a vector."
-    shares = [limits.time_over_the_users(case) for case in sparse_cases(0, quick)]
+    shares = [limits.solve_time_over_function_time(case) for case in sparse_cases(0, quick)]
     remark += (
         f" With hand-written derivatives, a solve takes {geometric_mean(shares):.2f} times as long"
         f" as the problem's own functions; from {min(shares):.2f} to {max(shares):.2f} by case."

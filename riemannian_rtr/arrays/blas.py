@@ -46,7 +46,7 @@ def dot(u: Array, v: Array) -> Any:
     return np.vdot(u[:rest], v[:rest]) + np.vecdot(*pieces).sum()
 
 
-class Short(NamedTuple):
+class ScipyRoutines(NamedTuple):
     """SciPy's routines as they are, for flat arrays that are too short to be threaded."""
 
     axpy: Callable[..., Array]
@@ -55,14 +55,14 @@ class Short(NamedTuple):
 
     @staticmethod
     @cache
-    def of(dtype: np.dtype[Any]) -> "Short":
+    def of(dtype: np.dtype[Any]) -> "ScipyRoutines":
         """Those for this dtype."""
-        return Short(*get_blas_funcs(("axpy", "scal", "dot"), dtype=dtype))
+        return ScipyRoutines(*get_blas_funcs(("axpy", "scal", "dot"), dtype=dtype))
 
 
 def routines(dtype: np.dtype[Any], size: int) -> tuple[Axpy, Scal]:
     """y ← ax + y and y ← ay. `y` must be C-contiguous, with this dtype and size."""
-    axpy, scal, _ = Short.of(dtype)
+    axpy, scal, _ = ScipyRoutines.of(dtype)
     threaded = size > _WORTH_THREADS and _THREADS_ALLOWED.get()
     return (_from_numpy(dtype, size) if threaded else None) or _in_pieces(axpy, scal, dtype, size)
 

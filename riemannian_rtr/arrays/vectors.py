@@ -129,7 +129,7 @@ class ShortVectors(BlasVectors):
 
     def __init__(self, like: Array) -> None:
         super().__init__(like)
-        self._size, self._routines = like.size, blas.Short.of(like.dtype)
+        self._size, self._routines = like.size, blas.ScipyRoutines.of(like.dtype)
 
     def axpy(self, a: float, x: Vector, y: Vector) -> Vector:
         self._routines.axpy(x.ravel(), y.ravel(), self._size, a)
@@ -191,10 +191,10 @@ def vectors_like(template: Vector) -> Vectors:
     on_host = library_of(template) is NUMPY
     if on_host and template.ndim and template.size and template.dtype.char in "fdFD":
         is_short = template.size <= blas.UNTHREADED and template.dtype.kind == "f"
-        return _short(template.shape, template.dtype) if is_short else BlasVectors(template)
+        return _short_vectors(template.shape, template.dtype) if is_short else BlasVectors(template)
     return ArrayVectors(template)
 
 
 @lru_cache(maxsize=64)
-def _short(shape: tuple[int, ...], dtype: Any) -> ShortVectors:
+def _short_vectors(shape: tuple[int, ...], dtype: Any) -> ShortVectors:
     return ShortVectors(np.empty(shape, dtype))

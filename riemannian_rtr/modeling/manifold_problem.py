@@ -128,14 +128,14 @@ class ManifoldProblem:
             # A second projection: the first leaves a normal part of eps·‖∇f‖, not eps·‖g‖.
             gradient = tangents.assign(reproject(gradient), gradient)
             gradient_norm = safe_norm(inner, tangents, gradient) if geometry.dim else 0.0
-        tape = _Tape(self, exact, lambda: self._exact_hessian(space, *self.oracle.linearize(space)))
+        tape = _Tape(exact, lambda: self._exact_hessian(space, *self.oracle.linearize(space)))
         preconditioner = self._preconditioner and on_tangent_space(
             space, tangents, self._preconditioner, "preconditioner"
         )
         model = LocalModel(
             gradient=gradient,
             gradient_norm=gradient_norm,
-            hessian=tape.product,
+            hessian=self.counted(tape.product),
             inner=inner,
             reproject=reproject,
             random_vector=random_vector,
@@ -206,18 +206,10 @@ class ManifoldProblem:
 class _Tape:
     """Holds an exact Hessian product, and with it the tape of an autodiff library."""
 
-    def __init__(
-        self,
-        problem: ManifoldProblem,
-        product: Operator | None,
-        record: Callable[[], Operator | None],
-    ) -> None:
-        self._problem, self._product, self._record = problem, product, record
+    def __init__(self, product: Operator | None, record: Callable[[], Operator | None]) -> None:
+        self._product, self._record = product, record
 
     def product(self, v: Vector) -> Vector:
-        """Hv. It counts as `counted` does, without the cost of another call."""
-        self._problem.clock.check()
-        self._problem.hessian_products += 1
         self._product = self._product or self._record()
         if self._product is None:
             raise NoSecondDerivative("the cost could not be differentiated twice")

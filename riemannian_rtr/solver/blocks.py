@@ -55,6 +55,6 @@ def extremes(values: Blockwise) -> tuple[float, float]:
     for leaf in leaves(values):
         if 0 not in getattr(leaf, "shape", ()):
             xp = library_of(leaf).xp
-            least = min(least, float(xp.where(leaf > 0, leaf, math.inf).min()))
+            least = min(least, float(xp.min(xp.where(leaf > 0, leaf, math.inf))))
             largest = max(largest, float(xp.max(leaf)))
     return least, largest

@@ -21,10 +21,6 @@ class Sample(NamedTuple):
     product: Vector
 
 
-def _nothing() -> None:
-    pass
-
-
 class Differences(NamedTuple):
     """Hessian products by finite differences of the gradient."""
 
@@ -58,10 +54,10 @@ class LocalModel(NamedTuple):
     """Off the host: a whole CG update in one call, as `device_cg.look_ahead` defines it."""
     euclidean_gradient: Vector | None = None
     matrix: Array = None
-    """H itself, if the user gave it so. The vectors then have one axis."""
+    """H as a dense matrix, if the user gave one. Tangent vectors then have one axis."""
     caveat: str = ""
     """Why the products come from finite differences."""
-    release: Callable[[], None] = _nothing
+    release: Callable[[], None] = lambda: None
     """Frees the tape behind `hessian`. A later product records it again."""
 
     def norm(self, v: Vector) -> float:

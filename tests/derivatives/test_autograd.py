@@ -140,6 +140,22 @@ def test_generated_costs_get_autograds_derivatives_from_generated_code(dtype, da
             constant *= 0.9
 
 
+AWKWARD = {
+    # Its rule forms 1/((λᵢ − λⱼ) + 1e-20), which is infinite in any other order.
+    "eig": lambda a, b: anp.real(anp.linalg.eig(a @ a.T + np.eye(N))[0]) * anp.sum(b),
+    "a list as a factor": lambda a, b: anp.sin(a * [1, 2, 3, 4]) * b + 2 * (a * [1, 2, 3, 4]),
+}
+
+
+@pytest.mark.parametrize("operation", AWKWARD.values(), ids=AWKWARD)
+def test_awkward_operations_get_generated_code(operation, monkeypatch):
+    cost = lambda x: anp.sum(operation(x[0], x[1]) ** 2)  # noqa: E731
+    rng = np.random.default_rng(0)
+    x, v = (tuple(rng.random((2, N, N))) for _ in "xv")
+    monkeypatch.setattr("riemannian_rtr.derivatives.autograd.direct", None)  # no falling back
+    assert_agrees_with_autograd(automatic("autograd", cost, x), cost, x, v)
+
+
 def quartic(weights):
     return lambda x: anp.sum(weights["w"] * (x - weights["target"]) ** 2 + (x - 1) ** 4 / 9)
 
@@ -267,8 +283,7 @@ def test_solves_in_several_threads_leave_autograd_as_it_was():
 
 
 def test_the_cache_is_bounded_and_keeps_no_data(monkeypatch):
-    monkeypatch.setattr(programs, "_CACHE_SIZE", 2)
-    monkeypatch.setattr(programs, "_CACHE", type(programs._CACHE)())
+    monkeypatch.setattr(programs, "_CACHE", type(programs._CACHE)(size=2))
     for n in range(3, 6):
         A = symmetric(n, 0)
         rtr.minimize(lambda x, A=A: x @ A @ x, Sphere(n), seed=0)

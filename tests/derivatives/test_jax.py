@@ -87,8 +87,7 @@ def test_data_that_change_in_place_and_exponents_are_not_stale():
 
 
 def test_the_cache_is_bounded(monkeypatch):
-    monkeypatch.setattr(compiled, "_CACHE_SIZE", 2)
-    monkeypatch.setattr(compiled, "_CACHE", type(compiled._CACHE)())
+    monkeypatch.setattr(compiled, "_CACHE", type(compiled._CACHE)(size=2))
     for n in range(1, 4):
         rtr.minimize(lambda x: x @ x, Euclidean(n), jnp.ones(n), seed=0)
     assert len(compiled._CACHE) == 2

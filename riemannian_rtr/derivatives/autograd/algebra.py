@@ -13,7 +13,7 @@ import numpy as np
 
 from ...arrays.types import Array
 from .graph import Node, Shape, Stage
-from .matrices import MatrixGraph, is_short, is_thin, swapped
+from .matrices import MatrixGraph, has_few_terms, is_thin, swapped
 
 _MOST_TERMS = 8
 """A longer sum is computed, since each of its uses would otherwise add it up anew."""
@@ -61,7 +61,7 @@ class Algebra(MatrixGraph):
     def __init__(self) -> None:
         super().__init__()
         self.computed: set[Node] = set()
-        """Nodes that are computed in any case, so that rearranging them saves nothing."""
+        """The nodes of the cost itself. They are computed in any case, so they stay as they are."""
 
     def plus(self, a: Sum, b: Sum) -> Sum:
         """a + b, in the shape of a."""
@@ -83,16 +83,16 @@ class Algebra(MatrixGraph):
     def matmul(self, a: Sum, b: Sum, shape: Shape) -> Sum:
         """ab. For ‖XXᵀ − A‖² autograd forms VXᵀ only to multiply it by X; this takes V(XᵀX)."""
 
-        def reorders(factor: Sum) -> Any:
+        def thin_terms_of(factor: Sum) -> Any:
             is_larger = len(shape) == 2 and math.prod(factor.shape) > math.prod(shape)
             return lambda node: is_larger and node.shape == factor.shape and is_thin(node)
 
-        (lefts, a_rest), total = a.split(reorders(a)), Sum({}, shape, a.dtype)
+        (lefts, a_rest), total = a.split(thin_terms_of(a)), Sum({}, shape, a.dtype)
         for node, c in lefts.items():
             p, q = map(Sum.of, node.args)
             inner = self.matmul(q, b, (q.shape[0], shape[1]))
             total = self.plus(total, self.matmul(p.scaled(c), inner, shape))
-        rights, b_rest = b.split(reorders(b))
+        rights, b_rest = b.split(thin_terms_of(b))
         for node, c in rights.items():
             p, q = map(Sum.of, node.args)
             inner = self.matmul(a_rest, p, (shape[0], p.shape[1]))
@@ -103,10 +103,14 @@ class Algebra(MatrixGraph):
         return self.plus(total, Sum.of(self.product(left, right, shape), c * d))
 
     def transposed(self, a: Sum) -> Sum:
-        """With the last two axes swapped. Short products are taken the other way round."""
+        """With the last two axes swapped. A cheap product (AB)ᵀ becomes BᵀAᵀ."""
         shape = swapped(a.shape)
         products, rest = a.split(
-            lambda n: self._is_open(n, np.matmul) and n.shape == a.shape and is_short(*n.args)
+            lambda n: (
+                self._is_rearrangeable(n, np.matmul)
+                and n.shape == a.shape
+                and has_few_terms(*n.args)
+            )
         )
         total = replace(rest, shape=shape)
         if rest.number is None:
@@ -145,7 +149,7 @@ class Algebra(MatrixGraph):
         return unit, self._added_up(a, unit)
 
     def _added_up(self, a: Sum, unit: Any) -> Node:
-        """The sum over `unit`. Small terms come first, and those that all products share."""
+        """The sum divided by `unit`. Small terms come first, and those that all products share."""
         scatters, rest = a.split(lambda node: node.function is _SCATTER)
         nodes = sorted(rest.terms, key=lambda n: (n.stage, len(n.shape), rest.terms[n] != unit))
         first = nodes.pop(0) if nodes else ONE
@@ -165,7 +169,7 @@ class Algebra(MatrixGraph):
         """Takes a factor that terms have in common on one side out of their sum."""
         groups: dict[Any, dict[Node, Node]] = defaultdict(dict)
         for node in a.terms:
-            if self._is_open(node, function):
+            if self._is_rearrangeable(node, function):
                 common, other = node.args[side], node.args[1 - side]
                 if other.dtype is not None and math.prod(other.shape) <= math.prod(node.shape):
                     groups[common, other.shape if function is np.matmul else ()][node] = other
@@ -202,7 +206,7 @@ class Algebra(MatrixGraph):
     def _expanded(self, node: Node, shape: Shape) -> Node:
         return node if node.shape == shape else self.call(np.full, (shape, node), shape, node.dtype)
 
-    def _is_open(self, node: Node, function: Any) -> bool:
+    def _is_rearrangeable(self, node: Node, function: Any) -> bool:
         """Whether it is a call of this function that may be rearranged."""
         return node.function is function and node not in self.computed
 

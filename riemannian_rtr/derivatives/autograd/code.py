@@ -21,7 +21,7 @@ _ON_NUMBERS = {
     np.divide: operator.truediv,
     np.negative: operator.neg,
 }
-"""The same results, ten times faster on NumPy's numbers."""
+"""The same results, much faster on NumPy's numbers."""
 _SMALL = 10_000
 """Entries in a matrix product. Up to here `dot` is faster than `matmul`."""
 

@@ -15,7 +15,7 @@ Observer = Callable[[Any, list[Any], dict[str, Any], Any], Any]
 """(primitive, args, kwargs, value) ↦ a label for the value. In `args`, labels stand for the
 watched values. A value whose label is None goes back to the caller as it is, unwatched."""
 
-_OF_THE_SHAPE = {anp.zeros_like, anp.ones_like, anp.empty_like, anp.size, anp.isscalar}
+_READ_ONLY_THE_SHAPE = {anp.zeros_like, anp.ones_like, anp.empty_like, anp.size, anp.isscalar}
 _their_new_box = tracer.new_box
 
 
@@ -35,7 +35,7 @@ class _Watched(tracer.Node):  # type: ignore[misc]
         self.observer, self.label = observer, label
 
 
-tracer.notrace_primitives[_Watched] = _OF_THE_SHAPE
+tracer.notrace_primitives[_Watched] = _READ_ONLY_THE_SHAPE
 
 
 @contextmanager

@@ -32,9 +32,10 @@ class MatrixGraph(Graph):
             return self.reshape(self.product(a, b.args[0], shape[:1]), shape)
         if len(shape) == 2 and _is_vector(a, shape[0]):
             return self.reshape(self.product(a.args[0], b, shape[1:]), shape)
-        is_long = len(a.shape) == len(b.shape) == 2 and not is_short(a, b)
-        if is_long and (twin := self.find(np.matmul, self.transpose(b), self.transpose(a))):
-            return self.find(np.matmul, a, b) or self.transpose(twin)
+        # If BᵀAᵀ is computed already, its transpose saves an expensive product.
+        is_expensive = len(a.shape) == len(b.shape) == 2 and not has_few_terms(a, b)
+        if is_expensive and (other := self.find(np.matmul, self.transpose(b), self.transpose(a))):
+            return self.find(np.matmul, a, b) or self.transpose(other)
         return self.call(np.matmul, (a, b), shape, dtype)
 
     def transpose(self, a: Node) -> Node:
@@ -75,7 +76,7 @@ def _is_vector(node: Node, width: int) -> bool:
     return width == 1 and node.function is np.ndarray.reshape and len(node.args[0].shape) == 1
 
 
-def is_short(a: Node, b: Node) -> bool:
+def has_few_terms(a: Node, b: Node) -> bool:
     """Whether a product of two matrices sums over so few terms that it costs about a copy."""
     if not len(a.shape) == len(b.shape) == 2 or a.dtype is None or a.dtype is not b.dtype:
         return False
@@ -85,7 +86,7 @@ def is_short(a: Node, b: Node) -> bool:
 
 def is_thin(node: Node) -> bool:
     """Whether it is a matrix product of low rank."""
-    if node.function is not np.matmul or not is_short(*node.args):
+    if node.function is not np.matmul or not has_few_terms(*node.args):
         return False
     return _THIN * node.args[0].shape[1] * sum(node.shape) <= math.prod(node.shape)
 
@@ -96,8 +97,9 @@ def as_matrix_product(subscripts: str) -> list[tuple[int, bool]] | None:
     if match is None:
         return None
     stack, *letters, row, column = match.groups()
-    operands, left = (letters[:2], letters[2:]), int(row in letters[2:])
-    inner = operands[left][operands[left][0] == row]
+    operands = letters[:2], letters[2:]
+    left = 1 if row in operands[1] else 0
+    inner = operands[left][1] if operands[left][0] == row else operands[left][0]
     factors = [(left, [row, inner]), (1 - left, [inner, column])]
     named = [*stack.replace(".", ""), row, inner, column]
     if len(set(named)) < len(named) or any({*operands[i]} != {*axes} for i, axes in factors):

@@ -1,8 +1,6 @@
 """Differentiates a trace twice, and keeps the generated code for later traces of the same form."""
 
 import sys
-from collections import OrderedDict
-from collections.abc import Hashable
 from itertools import compress
 from typing import Any
 
@@ -12,28 +10,24 @@ from autograd.tracer import getval
 
 from ...arrays import NUMPY
 from ...arrays.vectors import vectors_like
+from ..cache import ProgramCache
 from . import direct
 from .algebra import ONE, Sum
 from .code import Code, generate
-from .direct import TRACING
 from .graph import Node, Stage
 from .hook import label_of, watching
 from .matrices import is_symmetric
 from .rules import Translator
 from .trace import Trace
 
-_CACHE_SIZE = 32
 _CACHED_BYTES = 1_000_000
 """Code with larger constants is not kept beyond its run."""
-_CACHE: "OrderedDict[Hashable, Code]" = OrderedDict()
+_CACHE: ProgramCache[Code] = ProgramCache()
 
 
 def cached(trace: Trace) -> Code | None:
     """The code of an earlier trace of this form, if it is still kept."""
-    with TRACING:
-        if (code := _CACHE.get(trace.key)) is not None:
-            _CACHE.move_to_end(trace.key)
-        return code
+    return _CACHE.get(trace.key)
 
 
 def compiled(trace: Trace, x: direct.Parts) -> Code:
@@ -44,17 +38,15 @@ def compiled(trace: Trace, x: direct.Parts) -> Code:
     v = tuple(NUMPY.normal(rng, part) for part in x)
     code, held, expected = _generated(trace, x, v)
     vectors, (_, product) = vectors_like(v), code(*x, *trace.data)
-    size = vectors.norm(expected := vectors.scaled(0.6, vectors.conform(expected, "autograd")))
     # Another multiple of v shows a term that escaped the translation, and became a constant.
+    expected = vectors.scaled(0.6, vectors.conform(expected, "autograd"))
+    size = vectors.norm(expected)
     found = vectors.conform(product(*vectors.scaled(0.6, v)), "autograd")
     error = vectors.norm(vectors.axpy(-1.0, found, expected))
     if np.isfinite(size) and not error <= vectors.eps**0.5 * size:
         raise NotImplementedError("The generated product is not autograd's.")
     if held <= _CACHED_BYTES and np.isfinite(size):
-        with TRACING:
-            _CACHE[trace.key] = code
-            if len(_CACHE) > _CACHE_SIZE:
-                _CACHE.popitem(last=False)
+        _CACHE.put(trace.key, code)
     return code
 
 

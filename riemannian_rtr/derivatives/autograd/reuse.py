@@ -18,7 +18,7 @@ from .trace import Trace
 T = TypeVar("T")
 _MANY_OPERATIONS = 5000
 _ROUNDINGS = 100
-"""By so many, two evaluations of the same operations may differ."""
+"""Two values of the cost agree if they differ by at most so many rounding errors."""
 
 
 class Evaluation(NamedTuple):
@@ -41,7 +41,7 @@ class TracedCost:
         self._function = function
         self._trace: Trace | None = None
         self._code: Code | None = None
-        self._is_fixed = self._can_compile = True
+        self._may_reuse_the_trace = self._can_compile = True
 
     def at(self, x: Parts, value: Any = None) -> Evaluation | None:
         """The derivatives at x; None if autograd itself must give them.
@@ -49,7 +49,7 @@ class TracedCost:
         `value` is the plain cost there. Without it, the cost is traced.
         """
         last = self._trace
-        if last and self._code and self._is_fixed and value is not None:
+        if last and self._code and self._may_reuse_the_trace and value is not None:
             found = _evaluated(self._code, x, last, value)
             if found is not None:
                 return found
@@ -59,7 +59,7 @@ class TracedCost:
         if last is None:
             _warn_if_entry_by_entry(len(trace.operations))
         if trace.reads_values or (last and not last.is_same_function_as(trace)):
-            self._is_fixed = False
+            self._may_reuse_the_trace = False
         if found is None and (last is None or last.key == trace.key):
             found = _first_evaluation(trace, x)
             self._can_compile = found is not None
@@ -67,7 +67,7 @@ class TracedCost:
         return found
 
     def gradient(self, x: Parts) -> Parts | None:
-        """The gradient from a fresh trace; None likewise. The trace in use stays as it is."""
+        """The gradient from a fresh trace; None if autograd itself must give it."""
         found = self.at(x) if self._trace is None else self._traced(x)[1]
         return None if found is None else found.gradient
 
@@ -78,7 +78,7 @@ class TracedCost:
         fresh = Trace(self._function, x)
         if _is_repeated(fresh, self._trace, self._trace.value if value is None else value):
             return False
-        was_reused, self._is_fixed = self._is_fixed, False
+        was_reused, self._may_reuse_the_trace = self._may_reuse_the_trace, False
         # A random cost differs from every trace, and another one would not help.
         return was_reused or _is_repeated(Trace(self._function, x), fresh, fresh.value)
 
@@ -91,7 +91,10 @@ class TracedCost:
 
 
 def _first_evaluation(trace: Trace, x: Parts) -> Evaluation | None:
-    """By kept code, or else by new code. Either rounds alike, so a seed still repeats a run."""
+    """The derivatives for operations that this run has no code for; None if it cannot be made.
+
+    Cached code is the same as new code, so a seed repeats a run whatever the cache holds.
+    """
     if (code := programs.cached(trace)) and (found := _evaluated(code, x, trace, trace.value)):
         return found
     code = _unless_it_fails(programs.compiled, trace, x)
@@ -115,13 +118,14 @@ def _unless_it_fails(work: Callable[..., T], *arguments: Any) -> T | None:
 def _evaluated(code: Code, x: Parts, trace: Trace, value: Any) -> Evaluation | None:
     """None if a guard fails, or the code's cost is not this value."""
     rest = code(*x, *trace.data)
-    with suppress(*TRACING_ERRORS):  # where the cost has taken another way
+    with suppress(*TRACING_ERRORS):  # stale code may fail where the cost does not
         for cost, *gradient in rest:
             return Evaluation(code, gradient, rest) if _agree(cost, value) else None
     return None
 
 
 def _agree(ours: Any, theirs: Any) -> bool:
+    """Whether two values of the cost are equal up to rounding, or both not finite."""
     if ours == theirs:
         return True
     tolerance = _ROUNDINGS * float(np.finfo(ours.dtype).eps)

@@ -1,7 +1,5 @@
 """The cost, its gradient and its Hessian product, compiled once for all problems of one form."""
 
-import threading
-from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from functools import cache, partial
 from typing import Any
@@ -11,13 +9,12 @@ import jax.numpy as jnp
 
 from ...arrays.trees import leaves, map_leaves, rebuild
 from ...arrays.types import Array, Cost, Operator, Point, Vector
+from ..cache import ProgramCache
 from ..source import Derivatives
 from .forms import Form
 from .program import Program
 
-_CACHE_SIZE = 32
-_CACHE: "OrderedDict[Hashable, _Executables]" = OrderedDict()
-_LOCK = threading.Lock()
+_CACHE: "ProgramCache[_Executables]" = ProgramCache()
 
 
 def compiled_derivatives(
@@ -109,14 +106,8 @@ class _Executables:
 def _cached(key: Hashable | None, build: Callable[[], _Executables]) -> _Executables:
     if key is None:
         return build()
-    with _LOCK:
-        found = _CACHE.get(key)
-    found = found or build()
-    with _LOCK:
-        _CACHE[key] = found
-        _CACHE.move_to_end(key)
-        if len(_CACHE) > _CACHE_SIZE:
-            _CACHE.popitem(last=False)
+    if (found := _CACHE.get(key)) is None:
+        _CACHE.put(key, found := build())
     return found
 
 

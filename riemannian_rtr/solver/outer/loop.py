@@ -105,8 +105,7 @@ def _iteration(
     share = 1.0
     if options.backtracks and follow is None:
         share, step, point, cost = backtracked(here, step, point, cost, progress, options)
-    if (noise := noise_after(here, progress, step, here.cost - cost)) != progress.noise:
-        progress = progress._replace(noise=noise)
+    progress = progress._replace(noise=noise_after(here, progress, step, here.cost - cost))
     there, rho, obstacle = _ratio_test(here, step, point, cost, progress, options)
 
     trial = Trial.of(step, share * length, here.cost - cost, rho, there is not None, obstacle)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ...arrays.types import Vector
 from ..model import LocalModel, Sample
 from ..subproblem.cg import ConjugateGradients
-from ..subproblem.cholesky import solved
+from ..subproblem.cholesky import cholesky_solve
 from ..subproblem.start import start_at_zero
 
 
@@ -91,8 +91,11 @@ def least_curvature(
 
 
 def by_factoring(model: LocalModel, tolerance: float, b: Vector) -> Curvature | None:
-    """A pass, if H + εI is at hand and has a Cholesky factor. That leaves nothing to chance."""
-    y = solved(model, tolerance, b)
+    """The verdict "certified" if H + εI has a Cholesky factor, which proves it; otherwise None.
+
+    It reports `dim` iterations, as CG would need to resolve every eigenvalue.
+    """
+    y = cholesky_solve(model, tolerance, b)
     if y is None:
         return None
     norm = model.norm(y)

@@ -9,7 +9,7 @@ from .steps import Step, Steps
 from .tcg import InnerStop
 
 
-def solved(model: LocalModel, shift: float, b: Vector) -> Vector | None:
+def cholesky_solve(model: LocalModel, shift: float, b: Vector) -> Vector | None:
     """(H + shift·I)⁻¹b; None unless that matrix is at hand and positive definite."""
     if model.matrix is None or model.preconditioner is not None:
         return None
@@ -30,7 +30,7 @@ def newton_first(model: LocalModel, shift: float, steps: Steps) -> Steps:
     if model.matrix is None:
         return steps
     downhill = vectors.scaled(-1.0, model.gradient)
-    if (v := solved(model, shift, downhill)) is None:
+    if (v := cholesky_solve(model, shift, downhill)) is None:
         return steps
     norm, decrease = model.norm(v), model.inner(v, downhill) / 2
     newton = Step(v, norm, decrease, 0.0, InnerStop.RESIDUAL, 1)

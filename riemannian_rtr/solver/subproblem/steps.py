@@ -86,8 +86,8 @@ class Trial(NamedTuple):
         """The record of a step whose tangent vector has this length, without its vectors."""
         predicted, error = step.predicted, abs(actual - step.predicted)
         misfit = error / abs(predicted) if predicted else math.inf if error else 0.0
-        lengths = step.norm, length, step.inner_iterations
-        return cls(step.stop, *lengths, predicted, actual, rho, accepted, obstacle, misfit)
+        of_the_step = step.stop, step.norm, length, step.inner_iterations, predicted
+        return cls(*of_the_step, actual, rho, accepted, obstacle, misfit)
 
     @property
     def row(self) -> tuple[float, bool, float, str, int]:
