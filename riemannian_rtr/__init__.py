@@ -32,6 +32,6 @@ stored_under(__name__, Certificate, Constraint, Iteration, Result, State, Status
 
 def __getattr__(name: str) -> ModuleType:
     """Load the interfaces, applications and diagnostics on first use."""
-    if name in ("applications", "diagnostics", "pymanopt", "scipy", "torch"):
+    if name in ("applications", "diagnostics", "jax", "pymanopt", "scipy", "torch"):
         return import_module(f".{name}", __name__)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -15,7 +15,7 @@ from .solver.options import OPTION_NAMES, OptionKeywords
 from .solver.result import Result
 from .solver.validation import flag, refuse_unknown
 
-_KEYWORDS = (
+KEYWORDS = (
     "x0",
     "preconditioner",
     "seed",
@@ -95,7 +95,7 @@ def minimize(
     R.-A. Dragomir, X. Jiang, B. Sun and N. Boumal, "A practical randomized trust-region
     method to escape saddle points in high dimension".
     """
-    refuse_unknown(options, _KEYWORDS)
+    refuse_unknown(options, KEYWORDS)
     derivatives = given(
         cost,
         euclidean_gradient=euclidean_gradient,

@@ -1,7 +1,7 @@
 """JAX arrays, on one device or sharded over several processes."""
 
 from collections.abc import Callable, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import jax
@@ -10,8 +10,8 @@ import numpy as np
 from jax.experimental import multihost_utils
 from jax.sharding import NamedSharding, PartitionSpec, SingleDeviceSharding
 
-from .library import ArrayLibrary, TracedError
-from .types import Array, Scalar
+from .library import ArrayLibrary
+from .types import Array, Operator, Scalar
 
 
 class JaxLibrary(ArrayLibrary):
@@ -27,7 +27,8 @@ class JaxLibrary(ArrayLibrary):
         return jnp.matmul(self.adjoint(a), b, out_sharding=NamedSharding(sharding.mesh, stack))
 
     def constant(self, values: Array, like: Array) -> Array:
-        return jnp.asarray(values, dtype=like.dtype)
+        with jax.ensure_compile_time_eval():  # callers keep it beyond the end of a trace
+            return jnp.asarray(values, dtype=like.dtype)
 
     def expm(self, a: Array) -> Array:
         return jax.scipy.linalg.expm(a)
@@ -36,20 +37,18 @@ class JaxLibrary(ArrayLibrary):
         return bool(array.dtype.kind == "c")
 
     def floating_copy(self, value: Any, *, complex: bool = False) -> Array:
-        self.refuse_traced(value)
-        self.refuse_traced(jax.device_put(np.zeros(1)))  # under jit, even this is traced
         dtype = value.dtype if jnp.issubdtype(value.dtype, jnp.inexact) else jnp.result_type(float)
         return value.astype(jnp.promote_types(dtype, jnp.complex64 if complex else jnp.float32))
 
-    def refuse_traced(self, array: Array) -> None:
-        if isinstance(array, jax.core.Tracer):
-            raise TracedError(
-                "riemannian_rtr cannot run under jax.jit, jax.vmap or jax.grad: it decides each "
-                "step from concrete values. Call it outside, in a Python loop for a batch. It "
-                "compiles the cost itself."
-            )
+    def is_traced(self, tree: Any) -> bool:
+        return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+
+    def is_compiling(self) -> bool:
+        return self.is_traced(jax.device_put(np.zeros(1)))
 
     def converter(self, like: Array) -> Callable[[Any], Array]:
+        if self.is_traced(like):
+            return partial(jnp.asarray, dtype=like.dtype)
         dtype, shape, sharding = like.dtype, like.shape, like.sharding
         # Committing an array that was free to move would make `jit` compile again.
         committed = like.committed
@@ -67,8 +66,17 @@ class JaxLibrary(ArrayLibrary):
         return array
 
     def normal(self, rng: np.random.Generator, like: Array) -> Array:
+        if hasattr(rng, "next_key"):  # inside a compiled solve
+            sharding = jax.typeof(like).sharding
+            placed = sharding if sharding.mesh.explicit_axes else None
+            return jax.random.normal(rng.next_key(), like.shape, like.dtype, out_sharding=placed)
         key = rng.integers(2**32, size=2, dtype=np.uint32)
         return _sampler(like.shape, like.dtype, like.sharding if like.committed else None)(key)
+
+    def while_loop(self, goes_on: Callable[[Any], Any], step: Operator, state: Any) -> Any:
+        if self.is_traced(state):
+            return jax.lax.while_loop(goes_on, step, state)
+        return super().while_loop(goes_on, step, state)
 
     def fetch(self, scalars: Sequence[Scalar]) -> list[float]:
         return [float(scalar) for scalar in jax.device_get(scalars)]

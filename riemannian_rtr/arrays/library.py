@@ -6,11 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from .types import Array, Scalar
+from .types import Array, Operator, Scalar
 
 
 class TracedError(TypeError):
     """The solver itself was called inside a transformation."""
+
+    def __str__(self) -> str:
+        return (
+            "This function cannot run under jax.jit, jax.vmap or jax.grad: it decides each step "
+            "from concrete values. Use riemannian_rtr.jax.minimize, which can."
+        )
 
 
 class ArrayLibrary(ABC):
@@ -72,9 +78,13 @@ class ArrayLibrary(ABC):
     def normal(self, rng: np.random.Generator, like: Array) -> Array:
         """An isotropic Gaussian array, drawn where `like` lives."""
 
-    def refuse_traced(self, array: Array) -> None:
-        """Raise `TracedError` if `array` has no value yet."""
-        return
+    def is_traced(self, tree: Any) -> bool:
+        """Whether an array in `tree` belongs to a transformation, and so has no value yet."""
+        return False
+
+    def is_compiling(self) -> bool:
+        """Whether every operation gives a traced array, even one on values."""
+        return False
 
     def is_better_on_host(self, array: Array) -> bool:
         """Whether the solver's own arithmetic on such arrays is faster in NumPy."""
@@ -83,6 +93,12 @@ class ArrayLibrary(ABC):
     def to_host(self, array: Array) -> Array:
         """The same values as a NumPy array."""
         return np.asarray(array)
+
+    def while_loop(self, goes_on: Callable[[Any], Any], step: Operator, state: Any) -> Any:
+        """Apply `step` to the state while `goes_on` holds, in a form that can be traced."""
+        while goes_on(state):
+            state = step(state)
+        return state
 
     def fetch(self, scalars: Sequence[Scalar]) -> list[float]:
         """Bring several scalars to the host in one transfer."""

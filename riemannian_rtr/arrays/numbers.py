@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 
 from . import library_of
+from .library import TracedError
 
 
 def real_number(value: Any, source: str, eps: float, size: float = 0.0) -> float:
     """Accepts one-element arrays, and an imaginary part that is rounding in a cost of this size."""
-    library_of(value).refuse_traced(value)
+    if library_of(value).is_traced(value):
+        raise TracedError
     array = value if hasattr(value, "item") else np.asarray(value)
     if math.prod(array.shape) != 1:
         raise ValueError(

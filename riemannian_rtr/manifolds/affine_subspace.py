@@ -50,10 +50,10 @@ class AffineSubspace(Euclidean):
         return self._offset.like(x) + self._into_null_space(x + v)
 
     def random_point(self, rng: np.random.Generator) -> Point:
-        return self._nearby_point(self._normal(rng))
+        return self.nearby_point(self._normal(rng))
 
     def check_point(self, x: Point) -> None:
-        nearest = self._nearby_point(x)
+        nearest = self.nearby_point(x)
         size = float(library_of(x).xp.max(abs(x) + abs(nearest))) or 1.0
         require_small(
             (x - nearest) / size, "its relative distance from Ax = b", "Project it first."

@@ -47,7 +47,7 @@ class DoublyStochastic(ArrayManifold):
         for sums, kind in ((row_sums(x), "row"), (row_sums(x.mT), "column")):
             require_small(sums - 1, f"max |{kind} sum − 1|", "Scale its rows and columns first.")
 
-    def _nearby_point(self, x: Point) -> Point:
+    def nearby_point(self, x: Point) -> Point:
         return _balanced(abs(x))
 
 
@@ -58,18 +58,26 @@ def _off_the_edge(y: Array) -> Array:
 
 def _balanced(y: Array) -> Array:
     """NaN if it fails. Sinkhorn's scaling would crawl near a permutation; Newton's does not."""
-    xp = library_of(y).xp
+    arrays = library_of(y)
+    xp = arrays.xp
     rounding = 4 * float(xp.finfo(y.dtype).eps) * y.shape[0] ** 0.5
-    for _ in range(_MOST_SCALINGS):
+
+    def scaled(y: Array) -> tuple[Array, Array]:
         y = y / row_sums(y.mT).mT
         y = y / row_sums(y)
-        excess = row_sums(y.mT) - 1
-        if not float(xp.max(abs(excess))) > rounding:
-            return _off_the_edge(y)
+        return y, row_sums(y.mT) - 1
+
+    def newton_step(state: tuple[Array, Array, int]) -> tuple[Array, Array, int]:
+        y, excess, count = state
         exponents = _inverse_laplacian(y, rounding) @ excess
-        y = y * xp.exp(-exponents.mT / max(1.0, float(xp.max(abs(exponents)))))
-        y = y / row_sums(y)
-    return y * math.nan
+        y = y * xp.exp(-exponents.mT / xp.clip(xp.max(abs(exponents)), 1.0, None))
+        return *scaled(y / row_sums(y)), count + 1
+
+    def goes_on(state: tuple[Array, Array, int]) -> Array:
+        return (xp.max(abs(state[1])) > rounding) & (state[2] < _MOST_SCALINGS)
+
+    y, excess, _ = arrays.while_loop(goes_on, newton_step, (*scaled(y), 1))
+    return xp.where(xp.max(abs(excess)) > rounding, math.nan * y, _off_the_edge(y))
 
 
 def _inverse_laplacian(x: Array, floor: float) -> Array:

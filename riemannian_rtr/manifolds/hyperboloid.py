@@ -33,7 +33,7 @@ class Hyperboloid(ArrayManifold, WithGeodesics):
 
     def retraction(self, x: Point, v: Vector) -> Point:
         xp, length = library_of(x).xp, norms(_HyperboloidSpace(x).at_the_origin(v), -1)
-        return self._nearby_point(x * xp.cosh(length) + v * ratio(xp.sinh(length), length))
+        return self.nearby_point(x * xp.cosh(length) + v * ratio(xp.sinh(length), length))
 
     def exp(self, x: Point, v: Vector) -> Point:
         return Hyperboloid.retraction(self, x, v)
@@ -49,13 +49,13 @@ class Hyperboloid(ArrayManifold, WithGeodesics):
         return _HyperboloidSpace(x).projection(towards)
 
     def random_point(self, rng: np.random.Generator) -> Point:
-        return self._nearby_point(self._normal(rng) / math.sqrt(self._shape[-1]))
+        return self.nearby_point(self._normal(rng) / math.sqrt(self._shape[-1]))
 
     def check_point(self, x: Point) -> None:
-        defect = x[..., :1] / self._nearby_point(x)[..., :1] - 1
+        defect = x[..., :1] / self.nearby_point(x)[..., :1] - 1
         require_small(defect, "|t/√(1 + ‖s‖²) − 1|", "Its first entry must be that root.")
 
-    def _nearby_point(self, x: Point) -> Point:
+    def nearby_point(self, x: Point) -> Point:
         space = x[..., 1:]
         return _joined((1 + _dots(space, space)) ** 0.5, space)
 

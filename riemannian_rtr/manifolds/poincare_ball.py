@@ -60,7 +60,7 @@ class PoincareBall(ArrayManifold, WithGeodesics):
         if not largest < 1:
             raise ValueError(f"‖x‖ = {largest:.3g}. Scale it to a norm below 1.")
 
-    def _nearby_point(self, x: Point) -> Point:
+    def nearby_point(self, x: Point) -> Point:
         return library_of(x).xp.where(norms(x, -1) < 1, x, 0.9 * normalized(x, -1))
 
     def lowered(self, x: Point, gradient: Vector) -> Vector:

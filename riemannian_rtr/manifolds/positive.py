@@ -40,7 +40,7 @@ class Positive(Euclidean):
     def check_point(self, x: Point) -> None:
         require_positive(x)
 
-    def _nearby_point(self, x: Point) -> Point:
+    def nearby_point(self, x: Point) -> Point:
         return abs(x)
 
     def lowered(self, x: Point, gradient: Vector) -> Vector:

@@ -117,6 +117,9 @@ class Product(Composite):
         moved = _each("moved_onto", self._factors, x, [rng] * len(x))
         return x if all(map(operator.is_, moved, x)) else moved
 
+    def nearby_point(self, x: Point) -> Point:
+        return _each("nearby_point", self._factors, x)
+
     def euclidean_parts(self) -> Any:
         return _each("euclidean_parts", self._factors)
 
@@ -188,7 +191,7 @@ def _gaussian(space: TangentSpace, dim: int, rng: np.random.Generator) -> Vector
     if dim == 0:
         return space.zero()
     v = space.random_vector(rng)
-    scale = (float(rng.chisquare(dim)) / space.inner_product(v, v)) ** 0.5
+    scale = (rng.chisquare(dim) / space.inner_product(v, v)) ** 0.5
     return map_leaves(lambda part: scale * part, v)
 
 

@@ -53,7 +53,7 @@ class Simplex(ArrayManifold, OfSpheres):
         require_positive(x)
         require_small(row_sums(x) - 1, "|Σx − 1|", "Divide it by its sum first.")
 
-    def _nearby_point(self, x: Point) -> Point:
+    def nearby_point(self, x: Point) -> Point:
         return abs(x) / row_sums(abs(x))
 
     def _dots(self, u: Array, v: Array) -> Array:

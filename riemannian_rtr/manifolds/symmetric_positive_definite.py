@@ -77,7 +77,7 @@ class SymmetricPositiveDefinite(ArrayManifold, WithGeodesics):
         asymmetry = 2 * (x - hermitian_part(x)) / xp.max(xp.abs(x))
         require_small(asymmetry, "max |X − Xᵀ| / max |X|", "Symmetrize it first.")
 
-    def _nearby_point(self, x: Point) -> Point:
+    def nearby_point(self, x: Point) -> Point:
         return self.retraction(spectral(abs, hermitian_part(x)), 0 * x)
 
     def lowered(self, x: Point, gradient: Vector) -> Vector:

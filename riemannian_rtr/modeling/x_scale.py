@@ -3,8 +3,6 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from ..arrays import library_of
 from ..arrays.types import Point
 from ..solver.blocks import Blockwise, Layout
@@ -20,12 +18,14 @@ def blockwise_sizes(sizes: Any, layout: Layout, x: Point, name: str = "x_scale")
             )
         each = enumerate(zip(parts, layout, x, strict=True))
         return tuple(blockwise_sizes(*arguments, f"{name}[{i}]") for i, arguments in each)
+    arrays = library_of(x)
+    is_traced = arrays.is_traced(sizes)
     try:
-        array = library_of(sizes).to_host(sizes).astype(float)
+        array = arrays.xp.asarray(sizes) if is_traced else library_of(sizes).to_host(sizes)
         if array.size == 1:
-            return float(array.item())
+            return array.reshape(()) if is_traced else float(array.item())
         if layout:
-            return library_of(x).converter(abs(x))(np.broadcast_to(array, x.shape).copy())
+            return arrays.converter(abs(x))(library_of(array).xp.broadcast_to(array, x.shape) + 0.0)
     except (TypeError, ValueError):
         pass
     expected = (

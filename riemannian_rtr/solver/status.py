@@ -23,6 +23,7 @@ class Status(Enum):
     NONFINITE_HESSIAN = "nonfinite_hessian"
     RANK_DEFICIENT = "rank_deficient"
     INFEASIBLE = "infeasible"
+    OFF_MANIFOLD = "off_manifold"
 
 
 SUCCESSES = frozenset({Status.CERTIFIED, Status.GRADIENT_TOLERANCE})

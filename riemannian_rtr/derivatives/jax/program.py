@@ -142,22 +142,27 @@ class Program:
             self._key.append(entry)
 
 
-def _key_or_none(parameters: dict[str, Any]) -> Hashable | None:
+def key_of_values(program: Jaxpr) -> Hashable | None:
+    """Equal for programs that compute the same, whatever their derivatives. None if unknown."""
+    return _key_or_none({"program": program}, ignores_rules=True)
+
+
+def _key_or_none(parameters: dict[str, Any], ignores_rules: bool = False) -> Hashable | None:
     try:
-        return _key(tuple(parameters.items()))
+        return _key(tuple(parameters.items()), ignores_rules)
     except _Opaque:
         return None
 
 
-def _key(value: Any) -> Hashable:
+def _key(value: Any, ignores_rules: bool) -> Hashable:
     if isinstance(value, tuple | list):
-        return type(value), *map(_key, value)
+        return type(value), *(_key(part, ignores_rules) for part in value)
     if isinstance(value, ClosedJaxpr):
         if value.consts:
             raise _Opaque
         value = value.jaxpr
     if isinstance(value, Jaxpr):
-        return _key_of_program(value)
+        return _key_of_program(value, ignores_rules)
     is_code = callable(value) and not isinstance(value, jax.sharding.Mesh)
     if is_code or type(value).__name__ == "WrappedFun" or isinstance(value, np.ndarray | jax.Array):
         raise _Opaque
@@ -171,7 +176,7 @@ def _is_jaxs_or_plain(kind: type) -> bool:
     return kind.__module__.partition(".")[0] in ("builtins", "numpy", "jax", "jaxlib")
 
 
-def _key_of_program(program: Jaxpr) -> Hashable:
+def _key_of_program(program: Jaxpr, ignores_rules: bool) -> Hashable:
     numbers: dict[Any, int] = {}
 
     def name(atom: Any) -> Hashable:
@@ -179,9 +184,14 @@ def _key_of_program(program: Jaxpr) -> Hashable:
             return atom.aval, np.asarray(atom.val).tobytes()
         return atom.aval, numbers.setdefault(atom, len(numbers))
 
+    def parameters(equation: Any) -> Hashable:
+        if ignores_rules and equation.primitive.name in _CUSTOM_RULES:
+            return _key(equation.params["call_jaxpr"], ignores_rules)
+        return _key(tuple(equation.params.items()), ignores_rules)
+
     arguments = tuple(map(name, (*program.constvars, *program.invars)))
     equations = tuple(
-        (e.primitive, _key(tuple(e.params.items())), e.ctx, *map(name, (*e.invars, *e.outvars)))
+        (e.primitive, parameters(e), e.ctx, *map(name, (*e.invars, *e.outvars)))
         for e in program.eqns
     )
     return arguments, equations, tuple(map(name, program.outvars))

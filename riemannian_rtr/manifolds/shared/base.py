@@ -45,7 +45,8 @@ class BaseManifold(ABC):
     def random_point(self, rng: np.random.Generator) -> Point: ...
 
     def inner_product(self, x: Point, u: Vector, v: Vector) -> float:
-        return float(self.tangent_space(x).inner_product(u, v))
+        value: float = self.tangent_space(x).inner_product(u, v)
+        return value if library_of(value).is_traced(value) else float(value)
 
     def projection(self, x: Point, v: Vector) -> Vector:
         return self.tangent_space(x).projection(v)
@@ -76,12 +77,12 @@ class BaseManifold(ABC):
         for jolt in (0.0, 1e-3, 1e-1, 1.0):
             errors = library_of(leaves(x)[0]).numerical_errors
             with np.errstate(all="ignore"), suppress(*errors):
-                y = self._nearby_point(map_leaves(partial(_jolted, jolt, rng), x))
+                y = self.nearby_point(map_leaves(partial(_jolted, jolt, rng), x))
                 if self._contains(y):
                     return y
         return x
 
-    def _nearby_point(self, x: Point) -> Point:
+    def nearby_point(self, x: Point) -> Point:
         """From arrays of the right shapes. It may fail if they are degenerate."""
         return self.retraction(x, map_leaves(lambda part: 0 * part, x))
 

@@ -32,7 +32,7 @@ class Constant:
         self._array, self._converted = array, dict[Any, Array]()
 
     def like(self, x: Array) -> Array:
-        key = type(x), x.dtype, x.device
+        key = type(x), x.dtype, getattr(x, "device", None)  # a traced array has none
         if key not in self._converted:
             self._converted[key] = library_of(x).constant(self._array, x)
         return self._converted[key]

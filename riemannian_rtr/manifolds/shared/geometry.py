@@ -100,6 +100,11 @@ class Geometry:
     def moved_onto(self, x: Point, rng: np.random.Generator) -> Point:
         return x if self._own is None else self._own.moved_onto(x, rng)
 
+    def nearby_point(self, x: Point) -> Point:
+        if self._own is not None and self.built_in:
+            return self._own.nearby_point(x)
+        return self.retraction(x, self.at(x).zero())
+
     def euclidean_parts(self) -> Any:
         own = self._own
         if own is not None and self.prepares and _is_ours(own.tangent_space):

@@ -22,7 +22,8 @@ def skew_part(a: Array) -> Array:
 
 def unit_sized(a: Array) -> Array:
     """The multiple of `a` whose largest entry has modulus 1; or zero."""
-    return a / (float(library_of(a).xp.max(abs(a))) or 1.0)
+    size = library_of(a).xp.max(abs(a))
+    return a / (size + (size == 0))
 
 
 def inverse(a: Array) -> Array:

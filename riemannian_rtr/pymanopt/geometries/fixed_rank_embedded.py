@@ -60,7 +60,7 @@ class FixedRankEmbedded(BaseManifold):
     def as_point(self, value: Any) -> Point:
         return tuple(map(as_array, as_parts(value, 3), self._shapes))
 
-    def _nearby_point(self, x: Point) -> Point:
+    def nearby_point(self, x: Point) -> Point:
         (left, left_r), (right, right_r) = np.linalg.qr(x[0]), np.linalg.qr(x[2].T)
         a, values, bt = np.linalg.svd(left_r * x[1] @ right_r.T)
         return left @ a, values, bt @ right.T

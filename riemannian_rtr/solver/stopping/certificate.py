@@ -6,7 +6,7 @@ This is our addition to the paper's method; docs/certificate.md has the proof.
 import math
 from typing import NamedTuple
 
-from ...arrays.types import Vector
+from ...arrays.types import Scalar, Vector
 from ..model import LocalModel, Sample
 from ..subproblem.cg import ConjugateGradients
 from ..subproblem.cholesky import cholesky_solve
@@ -51,6 +51,11 @@ class _Sturm:
         self.has_changed_sign |= self._residual < 0
 
 
+def passing_residual(failure_probability: Scalar, dim: int) -> Scalar:
+    """The residual at which the test passes: P(|⟨b, q⟩| ≤ this) is at most that probability."""
+    return failure_probability * math.sqrt(math.pi / (2 * dim))
+
+
 def least_curvature(
     model: LocalModel,
     tolerance: float,
@@ -64,7 +69,7 @@ def least_curvature(
     It takes over `sample`, a fresh b with its product, which no decision has looked at but the
     test of symmetry. A `faint` below ε asks whether H has an eigenvalue below −`faint`.
     """
-    threshold = failure_probability * math.sqrt(math.pi / (2 * model.dim))
+    threshold = passing_residual(failure_probability, model.dim)
     cg = start_at_zero(model, tolerance, sample.direction)
     known = sample.product if model.preconditioner is None else None
     sturm = _Sturm(tolerance - faint)

@@ -15,9 +15,9 @@ GRADIENT = 1e-6
 """The default bound on the gradient norm, and on its ratio to hℓ."""
 CURVATURE = 1e-3
 """The default bound on ε, and on its ratio to h where a smaller ε is out of reach."""
-_SHARP_CURVATURE = 8e-6
+SHARP_CURVATURE = 8e-6
 """The default ratio of ε to h."""
-_ASSEMBLED_CURVATURE = 8e-9
+ASSEMBLED_CURVATURE = 8e-9
 """The same with a dense Hessian, whose products are free."""
 _RESOLVED = 1e-3
 """A test at ε finds an isolated eigenvalue to about this share of ε."""
@@ -110,7 +110,7 @@ def curvature_tolerance(here: Iterate, options: Options, *, sharp: bool) -> floa
     if sharp:
         # Beside minimizers that are not isolated, a gradient implies about this much.
         implied = 0.0 if given is None else here.model.gradient_norm / scale.length
-        share = _ASSEMBLED_CURVATURE if here.assembled else _SHARP_CURVATURE
+        share = ASSEMBLED_CURVATURE if here.assembled else SHARP_CURVATURE
         wanted = min(wanted, max(share * scale.curvature, implied), bound * to_scaled)
     # A Hessian that is exactly zero has no scale, and any tolerance is true of it.
     return max(wanted, CLEAR * curvature_rounding(here)) or bound * to_scaled

@@ -1,0 +1,97 @@
+"""The solver as a pure JAX function, for `jax.jit`, `jax.vmap` and `jax.grad`."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax.numpy as jnp
+
+from ..arrays.types import Array, Point, PointOperator
+from ..manifolds.protocol import Manifold
+from ..solver.status import Status
+from ..stored import stored_under
+from . import arguments
+from .implicit import differentiable
+from .loop import solve
+from .model import Problem
+from .solution import Solution, code_of, describe
+from .tracing import run_compiled
+
+__all__ = ["Solution", "describe", "minimize"]
+
+stored_under(__name__, Solution)
+
+
+def minimize(
+    cost: Callable[..., Array],
+    manifold: Manifold,
+    x0: Point,
+    args: Sequence[Any] = (),
+    *,
+    key: Array | None = None,
+    preconditioner: PointOperator | None = None,
+    **options: Any,
+) -> Solution:
+    """Find and certify a local minimizer in one compiled loop, which JAX can transform.
+
+    Parameters
+    ----------
+    cost : function of ``x, *args``
+        Returns a real number. It is written in `jax.numpy`, and may close over traced values.
+    manifold : Manifold
+        One of ours without a sparse matrix, or your own in `jax.numpy`.
+    x0 : point
+        An array, or a tuple, named tuple or dict of points. Its dtype sets the precision.
+    args : tuple, optional
+        Further arguments of the cost.
+    key : JAX key, optional
+        For the noise and the certificate. Default: ``jax.random.key(0)``.
+    preconditioner : function of ``x, v``, optional
+        Approximates the inverse Hessian. It must be symmetric and positive definite.
+    **options
+        ``gradient_tolerance``, ``curvature_tolerance``, ``failure_probability``, ``x_scale``,
+        ``max_iterations``, ``max_inner_iterations`` and ``max_certificate_iterations``, as for
+        `riemannian_rtr.minimize`. Each may be traced.
+
+    Returns
+    -------
+    Solution
+        Its point and cost can be differentiated with respect to `args` and to what the cost
+        closes over. Without success, those derivatives are zero.
+
+    Raises
+    ------
+    TypeError, ValueError
+        For a wrong type or shape, or an argument that only `riemannian_rtr.minimize` takes.
+        Wrong values, such as NaN data or a start off the manifold, give a status instead.
+
+    Examples
+    --------
+    >>> import jax, jax.numpy as jnp
+    >>> from riemannian_rtr.manifolds import Sphere
+    >>> def least_eigenvalue(A):
+    ...     return minimize(lambda x: x @ A @ x, Sphere(2), jnp.array([0.6, 0.8])).cost
+    >>> float(jax.jit(least_eigenvalue)(jnp.diag(jnp.array([1.0, 2.0]))).round(4))
+    1.0
+    """
+    start = arguments.checked_start(manifold, x0)
+    settings = arguments.checked_options(options, start)
+    traced = arguments.traced_cost(cost, args, start.point, start.structure)
+    problem = Problem(
+        start.geometry,
+        traced.given(traced.data),
+        arguments.traced_preconditioner(preconditioner, start),
+        arguments.checked_key(key),
+    )
+    end = run_compiled(lambda x: solve(problem, x, settings), start.point)
+    success = end.status == code_of(Status.CERTIFIED)
+    point, value = differentiable(problem, traced, end, success, settings)
+    return Solution(
+        point=start.structure.dressed(point),
+        cost=value,
+        gradient_norm=end.gradient_norm,
+        success=success,
+        status=end.status,
+        iterations=end.iterations,
+        hessian_products=end.products,
+        curvature_tolerance=jnp.where(success, end.curvature_tolerance, jnp.inf),
+    )

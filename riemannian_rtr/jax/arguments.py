@@ -1,0 +1,101 @@
+"""The arguments of a compiled solve, checked as far as their shapes and static values allow."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from ..api import KEYWORDS
+from ..arrays.jax import JaxLibrary
+from ..arrays.structure import Structure
+from ..arrays.trees import map_leaves
+from ..arrays.types import Array, Point, PointOperator
+from ..derivatives.given import require_function
+from ..manifolds.shared.geometry import Geometry, as_tuples
+from ..modeling.containers import Start, in_plain_tuples
+from ..modeling.x_scale import blockwise_sizes
+from ..solver.options import Options
+from ..solver.validation import refuse_unknown
+from .tracing import Traced, trace
+from .vectors import precision
+
+_TOLERANCES = ("gradient_tolerance", "curvature_tolerance", "failure_probability")
+_LIMITS = ("max_iterations", "max_inner_iterations", "max_certificate_iterations")
+_OPTIONS = (*_TOLERANCES, *_LIMITS, "x_scale")
+_is_traced = JaxLibrary().is_traced
+_INSTEAD = {"seed": " Pass key=jax.random.key(seed)."}
+
+
+def checked_start(manifold: Any, x0: Any) -> Start:
+    """The start as plain tuples of JAX arrays. Whether it is on the manifold shows in the run."""
+    geometry = Geometry(manifold)
+    if x0 is None:
+        raise TypeError("x0 is needed. manifold.random_point(rng) gives one.")
+    try:
+        start = in_plain_tuples(geometry, x0)
+    except (TypeError, ValueError) as error:
+        kind = TypeError if isinstance(error, TypeError) else ValueError
+        raise kind(f"x0 is not on {geometry}: {error}") from error
+    return start._replace(point=map_leaves(jnp.asarray, start.point))
+
+
+def checked_options(keywords: Mapping[str, Any], start: Start) -> Options:
+    """The options with their defaults. A traced value is taken as it is."""
+    for name in keywords:
+        if name in KEYWORDS and name not in _OPTIONS:
+            remedy = _INSTEAD.get(name, " riemannian_rtr.minimize has it.")
+            raise TypeError(f"riemannian_rtr.jax.minimize does not take {name!r}.{remedy}")
+    refuse_unknown(keywords, (*_OPTIONS, "args", "key", "preconditioner"))
+    traced = {name: value for name, value in keywords.items() if _is_traced(value)}
+    static = {name: value for name, value in keywords.items() if name not in traced}
+    options = Options.from_keywords(static, dim=start.geometry.dim)
+    values = vars(options) | {name: min(vars(options)[name], 2**31 - 1) for name in _LIMITS}
+    values |= lax.stop_gradient(traced)
+
+    dtypes = dict.fromkeys(_TOLERANCES, precision(start.point).dtype) | dict.fromkeys(_LIMITS, "i4")
+    arrays = {n: jnp.asarray(values[n], t) for n, t in dtypes.items() if values[n] is not None}
+    sizes = (
+        1.0 if values["x_scale"] is None else start.structure.plain(values["x_scale"], "x_scale")
+    )
+    x_scale = blockwise_sizes(sizes, start.geometry.euclidean_parts(), start.point)
+    return options.replaced(**arrays, x_scale=x_scale)
+
+
+def checked_key(key: Any) -> Array:
+    """A key of either of JAX's kinds."""
+    key = jax.random.key(0) if key is None else key
+    dtype = getattr(key, "dtype", None)
+    if dtype is None or not (dtype == jnp.uint32 or jnp.issubdtype(dtype, jax.dtypes.prng_key)):
+        raise TypeError(f"key must be a JAX key, such as jax.random.key(0), not {key!r}.")
+    return key
+
+
+def traced_cost(cost: Callable[..., Any], args: Any, x: Point, structure: Structure) -> Traced:
+    """The cost as a function of the point alone. `args` become part of its data."""
+    require_function("cost", cost)
+    if not isinstance(args, tuple | list):
+        raise TypeError(f"args must be a tuple, as in args=(A,), not a {type(args).__name__}.")
+
+    def value(y: Point) -> Array:
+        result = jnp.asarray(cost(structure.dressed(y), *args))
+        if result.size != 1 or jnp.iscomplexobj(result):
+            raise ValueError(f"cost must return a real number, not {jax.typeof(result)}.")
+        return result.reshape(()).astype(precision(x).dtype)
+
+    return trace("cost", value, x)
+
+
+def traced_preconditioner(preconditioner: Any, start: Start) -> PointOperator | None:
+    """The preconditioner on plain tuples. The solution does not depend on its data."""
+    if preconditioner is None:
+        return None
+    require_function("preconditioner", preconditioner)
+    function = start.structure.of_vectors(preconditioner, "preconditioner")
+    zero = trace("manifold", lambda x: start.geometry.at(x).zero(), start.point).output
+    traced = trace("preconditioner", lambda x, v: as_tuples(function(x, v)), start.point, zero)
+    shapes, expected = (map_leaves(jnp.shape, tree) for tree in (traced.output, zero))
+    if shapes != expected:
+        raise ValueError(f"preconditioner must return the shape {expected}, not {shapes}.")
+    return traced.given(lax.stop_gradient(traced.data))

@@ -1,0 +1,96 @@
+"""What one iteration knows of its point, and what it carries to the next."""
+
+from typing import NamedTuple, Self
+
+import jax.numpy as jnp
+
+from ..arrays.trees import map_leaves
+from ..arrays.types import Array, Point, Vector
+from .model import Model
+from .scaling import Blocks, Scale
+from .vectors import dot, largest, precision, safe_norm
+
+
+class State(NamedTuple):
+    """The state of the loop. Lengths and slopes refer to the variables of `scale`."""
+
+    point: Point
+    cost: Array
+    status: Array
+    scale: Scale
+    radius: Array = 0.0
+    gradient_norm: Array = jnp.inf
+    curvature_tolerance: Array = jnp.inf
+    iterations: Array = 0
+    products: Array = 0
+    measured_at: Array = 0
+    """The count of products when the scale was last measured."""
+    last_slope: Array = jnp.inf
+    last_newton_gain: Array = jnp.inf
+    """The decrease that the last step predicted, if it was a whole Newton step."""
+    has_escaped: Array = False
+    """Whether the last step left a point that failed its test."""
+    failed_escapes: Array = 0
+    lowest_cost: Array = jnp.inf
+    """The cost after the last step that clearly lowered it."""
+    idle: Array = 0
+    """The iterations since then, but for those that enlarged the radius."""
+    noise: Array = 0.0
+    """The largest error that the cost has shown since then."""
+
+
+class Start(NamedTuple):
+    """Where the run began."""
+
+    point: Point
+    cost: Array
+
+
+class Iterate(NamedTuple):
+    """A point with its model and sizes. But for the first four, they are in scaled variables."""
+
+    point: Point
+    cost: Array
+    euclidean_gradient: Vector
+    gradient_norm: Array
+    scale: Scale
+    model: Model
+    slope: Array
+    """The norm of the scaled gradient."""
+    extent: Array
+    """The size of the point."""
+    reach: Array
+    """That, the size of the start, or one of the user's units: whichever is most."""
+    gain: Array
+    """By how much the run has lowered the cost."""
+    growth: Array
+    """The largest entry of the point, over that of the start or 1."""
+    rounding: Array
+    """The least error of the cost: its own rounding, and the effect of that of the point."""
+
+    @classmethod
+    def at(cls, state: State, start: Start, model: Model, gradient: Vector, blocks: Blocks) -> Self:
+        """The iterate of this state, given the unscaled model and the Euclidean gradient."""
+        x, scale, real = state.point, state.scale, precision(state.point)
+        scaled, extent = scale.applied_to(model), blocks.extent(x, scale)
+        reach = largest((extent, blocks.extent(start.point, scale), 1 / largest(scale.factors)))
+        sensitivity = dot(map_leaves(abs, x), map_leaves(abs, gradient))
+        rounding = real.eps * (abs(state.cost) + sensitivity) + (real.eps * extent) ** 2
+        return cls(
+            point=x,
+            cost=state.cost,
+            euclidean_gradient=gradient,
+            gradient_norm=safe_norm(model.inner, model.gradient),
+            scale=scale,
+            model=scaled,
+            slope=scaled.norm(scaled.gradient),
+            extent=extent,
+            reach=reach.astype(real.dtype),
+            gain=jnp.maximum(start.cost - state.cost, 0),
+            growth=largest(x) / jnp.maximum(largest(start.point), 1),
+            rounding=rounding.astype(real.dtype),
+        )
+
+    @property
+    def eps(self) -> float:
+        return float(precision(self.point).eps)

@@ -1,0 +1,91 @@
+"""When a compiled run tests its point, and when it gives up. docs/jax.md states the rules."""
+
+import math
+from typing import NamedTuple
+
+import jax.numpy as jnp
+
+from ..arrays.types import Array
+from ..solver.options import Options
+from ..solver.probes import CLEAR
+from ..solver.problem import FEW
+from ..solver.status import Status
+from ..solver.stopping.tolerances import ASSEMBLED_CURVATURE, CURVATURE, GRADIENT, SHARP_CURVATURE
+from .iterate import Iterate, Start, State
+from .solution import first_status
+from .vectors import largest, nonzero
+
+_SLIGHT = 1e-12
+"""A gain of this share of the cost, and of its decrease so far, is negligible."""
+_VANISHED = 1e-20
+"""Where convergence is only linear, a cost that is this share of its decrease counts as zero."""
+_FAR = 1e3
+"""A point that has grown by this factor may be running away."""
+_PATIENCE = 10
+"""After so many idle iterations a gradient may count as rounding error. Thrice as many stall."""
+
+
+class Tolerances(NamedTuple):
+    """The tolerances at one point, in the scaled variables."""
+
+    slope: Array
+    curvature: Array
+    """The default ε."""
+    negligible: Array
+    """A decrease of the cost that is not worth another step."""
+    is_met: Array
+    """Whether the gradient is small enough for success."""
+    calls_for_test: Array
+    """Whether the curvature is to be tested here."""
+
+
+def least_curvature(dim: int, eps: float) -> float:
+    """The first ε. With few variables CG resolves every eigenvalue, whatever it is."""
+    return max(ASSEMBLED_CURVATURE if dim <= FEW else SHARP_CURVATURE, CLEAR * CLEAR * eps)
+
+
+def tolerances(here: Iterate, state: State, options: Options, dim: int) -> Tolerances:
+    """The tolerances at a point, and whether its gradient meets them."""
+    least, given = least_curvature(dim, here.eps), options.gradient_tolerance
+    negligible = here.rounding + state.noise
+    if given is None:
+        negligible = jnp.maximum(negligible, _SLIGHT * jnp.minimum(abs(here.cost), here.gain))
+        # Even along the curvature ε, the Newton step from such a slope has a negligible gain.
+        slope = jnp.maximum(math.sqrt(2 * least) * jnp.sqrt(negligible), _at_zero(here, state))
+        is_small = (here.slope <= slope) & jnp.isfinite(slope)
+    else:
+        slope = given * (here.slope / nonzero(here.gradient_norm))
+        is_small = here.gradient_norm <= given
+
+    newton_has_failed = (state.last_newton_gain <= negligible) & (2 * here.slope > state.last_slope)
+    is_rounding = (state.idle >= _PATIENCE) & (here.slope <= CLEAR * here.eps * here.reach)
+    is_limit = is_small | newton_has_failed | is_rounding
+    # Far down an endless slope, rounding grows until it would excuse any gradient.
+    runs_away = (here.growth > _FAR) & (CLEAR * here.slope * here.extent > here.gain)
+    # An escape that gains nothing has met the trace of a small gradient, not a saddle.
+    curvature = jnp.minimum(least * (CLEAR * CLEAR) ** state.failed_escapes, CURVATURE)
+    # A step of CG follows an escape, since that may have left the gradient as small as it was.
+    calls_for_test = is_limit & ~runs_away & ~state.has_escaped
+    is_met = is_limit if given is None else is_small
+    return Tolerances(slope, curvature.astype(slope.dtype), negligible, is_met, calls_for_test)
+
+
+def _at_zero(here: Iterate, state: State) -> Array:
+    """The slope that is negligible because the cost has vanished; 0 if it has not."""
+    is_fast = CLEAR * CLEAR * here.slope < state.last_slope
+    zero = here.gain * jnp.where(is_fast, here.eps**2, max(here.eps**2, _VANISHED))
+    has_vanished = (abs(here.cost) <= zero) & (here.gradient_norm <= GRADIENT)
+    return jnp.where(has_vanished, jnp.sqrt(zero), 0)
+
+
+def failure(here: Iterate, state: State, start: Start, is_test: Array, options: Options) -> Array:
+    """The status with which the run ends before a step from here, if any."""
+    has_run_off = (here.gain > 0) & (here.growth * here.eps**2 > 1)
+    has_plunged = here.cost * here.eps**4 < jnp.minimum(start.cost, -1)
+    return first_status(
+        (has_run_off | has_plunged, Status.UNBOUNDED),
+        (~jnp.isfinite(here.gradient_norm), Status.NONFINITE_GRADIENT),
+        (~jnp.isfinite(largest(here.scale.factors)), Status.NONFINITE_HESSIAN),
+        (~is_test & (state.idle > 3 * _PATIENCE), Status.RADIUS_COLLAPSED),
+        (~is_test & (state.iterations >= options.max_iterations), Status.MAX_ITERATIONS),
+    )
