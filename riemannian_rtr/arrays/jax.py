@@ -20,15 +20,16 @@ class JaxLibrary(ArrayLibrary):
 
     def gram(self, a: Array, b: Array) -> Array:
         sharding = jax.typeof(a).sharding
-        if not sharding.mesh.explicit_axes:
+        spec = tuple(sharding.spec)
+        if not sharding.mesh.explicit_axes or spec[-2] is None:
             return super().gram(a, b)
         # On a mesh with explicit axes, a sum over sharded rows must say where it goes.
-        stack = PartitionSpec(*tuple(sharding.spec)[:-2])  # type: ignore[no-untyped-call]
+        stack = PartitionSpec(*spec[:-2])  # type: ignore[no-untyped-call]
         return jnp.matmul(self.adjoint(a), b, out_sharding=NamedSharding(sharding.mesh, stack))
 
     def constant(self, values: Array, like: Array) -> Array:
-        with jax.ensure_compile_time_eval():  # callers keep it beyond the end of a trace
-            return jnp.asarray(values, dtype=like.dtype)
+        # Callers keep it, and a JAX array that is made during a trace dies with that.
+        return (np if self.is_traced(like) else jnp).asarray(values, dtype=like.dtype)
 
     def expm(self, a: Array) -> Array:
         return jax.scipy.linalg.expm(a)

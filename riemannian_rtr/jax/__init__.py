@@ -73,16 +73,13 @@ def minimize(
     >>> float(jax.jit(least_eigenvalue)(jnp.diag(jnp.array([1.0, 2.0]))).round(4))
     1.0
     """
-    start = arguments.checked_start(manifold, x0)
+    start, key = arguments.checked_start(manifold, x0), arguments.checked_key(key)
+    traced, x = arguments.traced_cost(cost, args, start, key)
+    start = start._replace(point=x)
     settings = arguments.checked_options(options, start)
-    traced = arguments.traced_cost(cost, args, start.point, start.structure)
-    problem = Problem(
-        start.geometry,
-        traced.given(traced.data),
-        arguments.traced_preconditioner(preconditioner, start),
-        arguments.checked_key(key),
-    )
-    end = run_compiled(lambda x: solve(problem, x, settings), start.point)
+    inverse = arguments.traced_preconditioner(preconditioner, start)
+    problem = Problem(start.geometry, traced.given(traced.data), inverse, key)
+    end = run_compiled(lambda x: solve(problem, x, settings), x)
     success = end.status == code_of(Status.CERTIFIED)
     point, value = differentiable(problem, traced, end, success, settings)
     return Solution(

@@ -9,7 +9,6 @@ from jax import lax
 
 from ..api import KEYWORDS
 from ..arrays.jax import JaxLibrary
-from ..arrays.structure import Structure
 from ..arrays.trees import map_leaves
 from ..arrays.types import Array, Point, PointOperator
 from ..derivatives.given import require_function
@@ -19,7 +18,7 @@ from ..modeling.x_scale import blockwise_sizes
 from ..solver.options import Options
 from ..solver.validation import refuse_unknown
 from .tracing import Traced, trace
-from .vectors import precision
+from .vectors import placed_like, precision
 
 _TOLERANCES = ("gradient_tolerance", "curvature_tolerance", "failure_probability")
 _LIMITS = ("max_iterations", "max_inner_iterations", "max_certificate_iterations")
@@ -72,8 +71,14 @@ def checked_key(key: Any) -> Array:
     return key
 
 
-def traced_cost(cost: Callable[..., Any], args: Any, x: Point, structure: Structure) -> Traced:
-    """The cost as a function of the point alone. `args` become part of its data."""
+def traced_cost(
+    cost: Callable[..., Any], args: Any, start: Start, key: Array
+) -> tuple[Traced, Point]:
+    """The cost as a function of the point alone, with `args` among its data; and the point.
+
+    In a sharded batch, a start that all members share moves to the devices of the cost and the key.
+    """
+    x, structure = start.point, start.structure
     require_function("cost", cost)
     if not isinstance(args, tuple | list):
         raise TypeError(f"args must be a tuple, as in args=(A,), not a {type(args).__name__}.")
@@ -84,7 +89,12 @@ def traced_cost(cost: Callable[..., Any], args: Any, x: Point, structure: Struct
             raise ValueError(f"cost must return a real number, not {jax.typeof(result)}.")
         return result.reshape(()).astype(precision(x).dtype)
 
-    return trace("cost", value, x)
+    traced = trace("cost", value, x)
+    if not _is_traced((traced.data, key)):
+        return traced, x
+    x = placed_like(traced.given(traced.data)(x) + jax.random.uniform(key), x)
+    is_retyped = map_leaves(jax.typeof, x) != map_leaves(jax.typeof, start.point)
+    return trace("cost", value, x) if is_retyped else traced, x
 
 
 def traced_preconditioner(preconditioner: Any, start: Start) -> PointOperator | None:

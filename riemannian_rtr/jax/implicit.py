@@ -17,13 +17,15 @@ from ..arrays.trees import map_leaves
 from ..arrays.types import Array, Point, Vector
 from ..solver.options import Options
 from ..solver.probes import CLEAR
+from ..solver.status import Status
 from . import tcg
 from .iterate import State
 from .model import Problem
 from .scaling import Blocks
+from .solution import code_of
 from .stopping import least_curvature
 from .tracing import Traced, run_compiled, trace
-from .vectors import axpy, conform, nonzero, precision, safe_norm, select, times
+from .vectors import axpy, conform, nonzero, precision, safe_norm, times, while_loop
 
 _REFINEMENTS = 4
 """Each multiplies the error of a shift μ by μ/λ along the curvature λ."""
@@ -63,7 +65,8 @@ def differentiable(
         point_change = responds.given(others)(data, x, gradient_change)
         return (x, value), jax.tree.map(partial(_masked, success), (point_change, cost_change))
 
-    return minimum(cost.data, responds.data, (end.point, end.cost, success))
+    point, value = minimum(cost.data, responds.data, (end.point, end.cost, success))
+    return point, value
 
 
 def _masked(success: Array, change: Any) -> Any:
@@ -114,15 +117,18 @@ def _solved(problem: Problem, x: Point, end: State, options: Options, rhs: Vecto
         CLEAR * implied, CLEAR * CLEAR * eps, least_curvature(problem.geometry.dim, eps)
     )
     shifted = model.shifted(map_leaves(lambda _: shift, scale.factors))
-    target, limit = CLEAR * eps, jnp.where(end.status == 0, options.max_certificate_iterations, 0)
+    target = CLEAR * eps
 
-    def refined(_: Array, state: tuple[Vector, Vector]) -> tuple[Vector, Vector]:
-        solution, residual = state
+    def refined(state: tuple[Vector, Vector, Array]) -> tuple[Vector, Vector, Array]:
+        solution, residual, count = state
         cg = tcg.start(shifted, times(0, residual), residual, jnp.zeros_like(size))
-        cg = tcg.truncated_cg(shifted, cg, eps**-1.5, target, limit)
+        cg = tcg.truncated_cg(shifted, cg, eps**-1.5, target, options.max_certificate_iterations)
         v = times(jnp.where(cg.residual_norm <= target, 1, jnp.nan), cg.v)
-        return axpy(1, v, solution), times(shift, v)
+        return axpy(1, v, solution), times(shift, v), count + 1
 
-    unit = select(end.status == 0, times(1 / size, rhs), times(0, rhs))
-    solution, _ = lax.fori_loop(0, _REFINEMENTS, refined, (times(0, unit), unit))
-    return scale.scaled(times(size, solution))
+    def goes_on(state: tuple[Vector, Vector, Array]) -> Array:
+        is_wanted = (end.status == code_of(Status.CERTIFIED)) & (state[2] < _REFINEMENTS)
+        return is_wanted & ~(model.norm(state[1]) <= target)
+
+    first = times(0, rhs), times(1 / size, rhs), 0
+    return scale.scaled(times(size, while_loop(goes_on, refined, first)[0]))

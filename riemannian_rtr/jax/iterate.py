@@ -74,8 +74,9 @@ class Iterate(NamedTuple):
         x, scale, real = state.point, state.scale, precision(state.point)
         scaled, extent = scale.applied_to(model), blocks.extent(x, scale)
         reach = largest((extent, blocks.extent(start.point, scale), 1 / largest(scale.factors)))
+        eps = float(real.eps)
         sensitivity = dot(map_leaves(abs, x), map_leaves(abs, gradient))
-        rounding = real.eps * (abs(state.cost) + sensitivity) + (real.eps * extent) ** 2
+        rounding = eps * (abs(state.cost) + sensitivity) + (eps * extent) ** 2
         return cls(
             point=x,
             cost=state.cost,

@@ -3,30 +3,27 @@
 from functools import partial
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
-from jax import lax
 
-from ..arrays.trees import leaves, map_leaves
-from ..arrays.types import Array, Point, Vector
-from ..manifolds.shared.base import rounding_tolerance
+from ..arrays.trees import map_leaves
+from ..arrays.types import Array, Point
 from ..solver.options import Options
 from ..solver.probes import CLEAR
-from ..solver.problem import FEW
-from ..solver.scale import FIRST_RADIUS
 from ..solver.status import Status
 from ..solver.stopping.tolerances import CURVATURE
 from ..solver.subproblem.recycling import SHRINK
 from . import stopping
 from .iterate import Iterate, Start, State
-from .model import Model, Problem
-from .scaling import Blocks, Scale, equilibrate
+from .model import Problem
+from .preparation import first_state, measured
 from .solution import RUNNING, first_status
 from .steps import Step, euclidean_escape, step_or_test
-from .vectors import axpy, conform, dot, largest, nonzero, precision, select, times
+from .vectors import axpy, conform, dot, largest, select, while_loop
 
 _EXACT = 0.01
 """If ρ is this close to 1, the radius is far too small, and grows eightfold instead of twofold."""
+_PERIOD = 16
+"""Iterations between two Euclidean steps, where the metric may hide the slope."""
 
 
 class _Trial(NamedTuple):
@@ -39,15 +36,15 @@ class _Trial(NamedTuple):
 
 def solve(problem: Problem, x0: Point, options: Options) -> State:
     """Iterate until there is a status."""
-    first = _first_state(problem, x0, options)
+    first = first_state(problem, x0, options)
     iteration = partial(_iteration, problem, Start(first.point, first.cost), options)
-    return lax.while_loop(lambda state: state.status == RUNNING, iteration, first)
+    return while_loop(lambda state: state.status == RUNNING, iteration, first)
 
 
 def _iteration(problem: Problem, start: Start, options: Options, state: State) -> State:
     """A trial step, the ratio test and the next radius; or a test that ends the run."""
     dim = problem.geometry.dim
-    here, state, b = _measured(problem, start, options, state)
+    here, state, b = measured(problem, start, options, state)
     tolerances = stopping.tolerances(here, state, options, dim)
     is_test = tolerances.calls_for_test
     failure = stopping.failure(here, state, start, is_test, options)
@@ -58,7 +55,9 @@ def _iteration(problem: Problem, start: Start, options: Options, state: State) -
     trial = _trial(problem, here, step, is_test)
     has_passed, is_undecided = is_test & has_converged, is_test & ~cg.out_of_bounds
     if problem.geometry.hides_slopes:
-        y, cost, gains = euclidean_escape(problem, here, tolerances.negligible, is_active & is_test)
+        is_due = is_active & (is_test | (state.iterations % _PERIOD == _PERIOD - 1))
+        to_beat = tolerances.negligible + jnp.where(is_test, 0, _PERIOD * step.decrease)
+        y, cost, gains = euclidean_escape(problem, here, to_beat, is_due)
         trial = select(gains, _Trial(y, cost, 0.5, 0.0), trial)
         has_passed, is_undecided = has_passed & ~gains, is_undecided & ~gains
     is_accepted = trial.rho >= options.accept_ratio
@@ -127,80 +126,8 @@ def _next_radius(step: Step, rho: Array, out_of_bounds: Array, options: Options)
     return jnp.where(rho >= options.shrink_ratio, kept, shrunk)
 
 
-def _measured(
-    problem: Problem, start: Start, options: Options, state: State
-) -> tuple[Iterate, State, Vector]:
-    """The iterate, the state in its scale, and a uniform unit vector that nothing has looked at."""
-    geometry, is_first = problem.geometry, state.iterations == 0
-    model, gradient = problem.model_at(state.point)
-    blocks = Blocks(geometry, state.point)
-    before = Iterate.at(state, start, model, gradient, blocks)
-    is_cheap = geometry.dim <= FEW and geometry.euclidean_parts() is not False
-    is_due = is_first | is_cheap | (state.products > state.measured_at + CLEAR * blocks.samples)
-    # No run ends on a scale from another point.
-    is_due |= stopping.tolerances(before, state, options, geometry.dim).calls_for_test
-    is_due &= state.status == RUNNING
-    size, resolution = (
-        abs(state.cost) + before.gain,
-        stopping.least_curvature(geometry.dim, before.eps),
-    )
-    scale, products = equilibrate(
-        blocks, model, state.scale, size, resolution, state.products, is_due
-    )
-    b = model.random_vector(products)
-    b = times(1 / nonzero(model.norm(b)), b)
-    if model.preconditioner is not None:
-        size = _dual_norm(scale.applied_to(model), b) ** 2
-        scale = scale._replace(preconditioner_size=scale.preconditioner_size * nonzero(size))
-    here = Iterate.at(state._replace(scale=scale), start, model, gradient, blocks)
-
-    # The trust region keeps the gain that its slope promises.
-    slopes = [_dual_norm(each.model, each.model.gradient) for each in (here, before)]
-    factors = [largest(each.scale.factors).astype(size.dtype) for each in (here, before)]
-    change = jnp.where(here.slope > 0, slopes[0] / slopes[1], factors[0] / factors[1])
-    first = nonzero(FIRST_RADIUS * here.extent, nonzero(here.slope, here.reach))
-    state = state._replace(
-        scale=scale,
-        radius=jnp.where(is_first, first, state.radius / change),
-        products=products,
-        measured_at=jnp.where(is_due, products, state.measured_at),
-        last_slope=state.last_slope * change,
-    )
-    return here, state, b
-
-
-def _dual_norm(model: Model, r: Vector) -> Array:
-    return jnp.sqrt(model.inner(r, model.precondition(r)))
-
-
 def _certified_curvature(here: Iterate, scaled: Array, options: Options) -> Array:
     """ε in the manifold's own norm."""
     stiffest = largest(map_leaves(jnp.reciprocal, here.scale.factors))
     given = options.curvature_tolerance
     return conform(scaled, scaled * stiffest * stiffest if given is None else given)
-
-
-def _first_state(problem: Problem, x0: Point, options: Options) -> State:
-    """The state at x0, without the rounding error by which that misses the manifold."""
-    tolerance = rounding_tolerance(float(precision(x0).eps))
-    x = conform(x0, problem.geometry.nearby_point(x0))
-    pairs = zip(leaves(x0), leaves(x), strict=True)
-    is_on = jnp.array([largest(a - b) <= tolerance * largest(a) for a, b in pairs]).all()
-    if not problem.geometry.built_in:  # its retraction may pick another representative
-        is_on |= jnp.isclose(problem.cost(x), problem.cost(x0), tolerance, 0)
-    x = select(is_on, x, x0)
-    cost = problem.cost(x)
-    status = first_status(
-        (~is_on, Status.OFF_MANIFOLD), (~jnp.isfinite(cost), Status.NONFINITE_COST)
-    )
-    factors = Blocks(problem.geometry, x).full(options.x_scale)
-    scale = Scale(factors, map_leaves(jnp.ones_like, factors), 1.0)
-    state = State(x, cost, status, scale, lowest_cost=cost)
-
-    def typed(value: Array) -> Array:
-        """A loop keeps its types. Under `shard_map` these say that all varies as the cost does."""
-        dtype = {float: cost.dtype, int: jnp.int32}.get(type(value))
-        return jnp.where(status == RUNNING, *[jnp.asarray(value, dtype)] * 2)
-
-    typed_state: State = jax.tree.map(typed, state)
-    return typed_state

@@ -4,11 +4,10 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple, Self
 
-import jax
 import jax.numpy as jnp
 
 from ..arrays.types import Array, Cost, Operator, Point, PointOperator, Vector
-from ..derivatives.jax.forms import USUAL
+from ..derivatives.jax.forms import USUAL, pulled_back
 from ..manifolds.shared.geometry import Geometry
 from ..solver.blocks import Blockwise, multiply
 from .random import KeyedGenerator
@@ -53,7 +52,7 @@ class Problem(NamedTuple):
     def model_at(self, x: Point) -> tuple[Model, Vector]:
         """The model, and the Euclidean gradient."""
         space, dtype, given = self.geometry.at(x), precision(x).dtype, self.preconditioner
-        euclidean_gradient, euclidean_hessian = jax.linearize(self.euclidean_gradient, x)
+        euclidean_gradient, euclidean_hessian = pulled_back(self.euclidean_gradient, x)
         convert, tangent = space.hessian(euclidean_gradient), partial(conform, space.zero())
         if convert is None:
             raise TypeError(f"manifold ({self.geometry}) has no formula for the Hessian.")
@@ -73,6 +72,6 @@ class Problem(NamedTuple):
 
         # A second projection: the first leaves a normal part of eps·‖∇f‖, not eps·‖g‖.
         gradient = reproject(space.gradient(euclidean_gradient))
-        preconditioner = given and (lambda v: reproject(given(x, v)))
+        preconditioner = None if given is None else lambda v: reproject(given(x, v))
         model = Model(gradient, hessian, preconditioner, inner, reproject, random_vector)
         return model, euclidean_gradient

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import lax
 
 from ..arrays.trees import map_leaves
 from ..arrays.types import Array, Point, Vector
@@ -19,7 +18,7 @@ from ..solver.blocks import Blockwise, divide, multiply
 from ..solver.probes import CLEAR, MISFIT
 from ..solver.problem import FEW
 from .model import Model
-from .vectors import conform, dot, largest, nonzero, precision, safe_norm, select, times
+from .vectors import conform, dot, largest, nonzero, precision, safe_norm, select, times, while_loop
 
 _IMBALANCE = 30.0
 """The ratio of the largest row to the least, from which on each block is scaled by itself. With
@@ -141,12 +140,14 @@ def equilibrate(
         count += blocks.samples
         return scale, count, differ & (count < products + _SWEEPS * blocks.samples)
 
-    return lax.while_loop(lambda state: state[2], sweep, (scale, products, is_due))[:2]
+    return while_loop(lambda state: state[2], sweep, (scale, products, is_due))[:2]
 
 
 class _Sums(NamedTuple):
     """Sums over random vectors u: of u and Hu, and for each block, of their sizes."""
 
+    stream: Array
+    """That of the next u."""
     vectors: Vector
     products: Vector
     responses: Blockwise
@@ -160,16 +161,17 @@ class _Sums(NamedTuple):
 def _sampled(blocks: Blocks, model: Model, first_stream: Array) -> _Sums:
     """The last vector cancels the others, so that the products add up to their rounding error."""
 
-    def add_one(index: Array, sums: _Sums) -> _Sums:
-        drawn = model.random_vector(first_stream + index)
-        u = select(index < blocks.samples - 1, drawn, times(-1, sums.vectors))
+    last = first_stream + blocks.samples - 1
+
+    def add_one(sums: _Sums) -> _Sums:
+        u = select(sums.stream < last, model.random_vector(sums.stream), times(-1, sums.vectors))
         Hu = model.hessian(u)
-        terms = u, Hu, blocks.norms(Hu), blocks.norms(u), blocks.entries(u)
+        terms = 1, u, Hu, blocks.norms(Hu), blocks.norms(u), blocks.entries(u)
         return _Sums(*map_leaves(operator.add, tuple(sums), terms))
 
     vector, sizes = jax.tree.map(jnp.zeros_like, (model.gradient, blocks.entries(model.gradient)))
-    sums: _Sums = lax.fori_loop(0, blocks.samples, add_one, _Sums(vector, vector, *[sizes] * 3))
-    return sums
+    first = _Sums(first_stream, vector, vector, sizes, sizes, sizes)
+    return while_loop(lambda sums: sums.stream <= last, add_one, first)
 
 
 def _factors_of(geometry: Geometry) -> Any:

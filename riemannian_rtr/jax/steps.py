@@ -4,7 +4,6 @@ import math
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import lax
 
 from ..arrays.trees import map_leaves
 from ..arrays.types import Array, Point, Vector
@@ -16,7 +15,7 @@ from . import tcg
 from .iterate import Iterate, State
 from .model import Model, Problem
 from .stopping import Tolerances, least_curvature
-from .vectors import axpy, conform, dot, select, times
+from .vectors import axpy, conform, dot, select, times, while_loop
 
 
 class Step(NamedTuple):
@@ -140,15 +139,15 @@ def _escape(here: Iterate, state: State, test: _Subproblem, cg: tcg.CG) -> Step:
 
 
 def euclidean_escape(
-    problem: Problem, here: Iterate, negligible: Array, is_due: Array
+    problem: Problem, here: Iterate, to_beat: Array, is_due: Array
 ) -> tuple[Point, Array, Array]:
-    """A Euclidean gradient step: its end, the cost there, and whether it clearly gains.
+    """A Euclidean gradient step: its end, the cost there, and whether it clearly beats a gain.
 
     Near a boundary at which the metric grows without bound, every Riemannian derivative is small,
     whatever the cost does. The Euclidean gradient still shows whether it falls towards the inside.
     """
     x, gradient = here.point, here.euclidean_gradient
-    least = jnp.maximum(CLEAR * negligible, here.eps**0.75 * jnp.maximum(here.gain, here.extent**2))
+    least = jnp.maximum(CLEAR * to_beat, here.eps**0.75 * jnp.maximum(here.gain, here.extent**2))
 
     def attempt(state: tuple[Array, ...]) -> tuple[Array, ...]:
         share = state[0]
@@ -159,5 +158,5 @@ def euclidean_escape(
         return share / 4, goes_on, y, cost, gains
 
     first = jnp.ones_like(here.cost), is_due, x, here.cost, jnp.zeros_like(is_due)
-    _, _, y, cost, gains = lax.while_loop(lambda state: state[1], attempt, first)
+    _, _, y, cost, gains = while_loop(lambda state: state[1], attempt, first)
     return y, cost, gains

@@ -8,7 +8,7 @@ from jax import lax
 
 from ..arrays.types import Array, Vector
 from .model import Model
-from .vectors import axpy
+from .vectors import axpy, while_loop
 
 
 class CG(NamedTuple):
@@ -53,7 +53,7 @@ def truncated_cg(model: Model, cg: CG, radius: Array, target: Array, max_iterati
         is_unfinished = ~cg.out_of_bounds & (cg.residual_norm > target)
         return is_unfinished & (cg.iterations < max_iterations) & jnp.isfinite(cg.decrease)
 
-    return lax.while_loop(goes_on, partial(_iteration, model, radius), cg)
+    return while_loop(goes_on, partial(_iteration, model, radius), cg)
 
 
 def boundary_gradient_step(model: Model, radius: Array, cg: CG) -> CG:

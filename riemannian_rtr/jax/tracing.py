@@ -1,6 +1,7 @@
 """Separates a function from the arrays that it closes over, and keeps compiled loops."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -33,8 +34,11 @@ class Traced(NamedTuple):
 
 def trace(name: str, function: Callable[..., Any], *examples: Any) -> Traced:
     """Trace a function. If that fails, the error blames the argument with this name."""
+    # In a sharded batch, JAX needs the mesh of the point for the function's constants too.
+    mesh = jax.typeof(jax.tree.leaves(examples)[-1]).sharding.mesh
     try:
-        closed, output = jax.make_jaxpr(function, return_shape=True)(*examples)
+        with nullcontext() if mesh.empty else jax.sharding.use_abstract_mesh(mesh):
+            closed, output = jax.make_jaxpr(function, return_shape=True)(*examples)
     except jax.errors.JAXTypeError as error:
         raise TypeError(
             f"{name} cannot be traced by JAX. Write it with jax.numpy, without plain numpy, "

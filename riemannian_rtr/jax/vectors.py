@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from ..arrays import library_of
 from ..arrays.trees import leaves, map_leaves
@@ -39,7 +40,8 @@ def safe_norm(inner: Callable[[Vector, Vector], Array], v: Vector) -> Array:
     """√⟨v, v⟩, even where the square is out of range."""
     size = nonzero(largest(v))
     unit = times(1 / size, v)
-    return size * jnp.sqrt(abs(inner(unit, unit)))
+    norm = jnp.sqrt(abs(inner(unit, unit)))
+    return (size * norm).astype(norm.dtype)
 
 
 def nonzero(size: Array, fallback: Any = 1.0) -> Array:
@@ -53,6 +55,17 @@ def select(condition: Array, if_true: T, if_false: T) -> T:
     return chosen
 
 
+def placed_like(scalar: Array, tree: T) -> T:
+    """`tree` on the devices of `scalar`. In a sharded batch, those are part of an array's type."""
+    placed: T = jax.tree.map(lambda a: a + jnp.zeros_like(scalar, jnp.result_type(a)), tree)
+    return placed
+
+
+def while_loop(goes_on: Callable[[T], Array], body: Callable[[T], T], first: T) -> T:
+    """`jax.lax.while_loop`, whose first state may hold constants that are on no device yet."""
+    return jax.lax.while_loop(goes_on, body, placed_like(goes_on(first), first))
+
+
 def conform(like: Any, tree: Any) -> Any:
     """`tree` with the dtypes and the sharding of `like`."""
     return map_leaves(lambda a, b: (jnp.zeros_like(a) + b).astype(a.dtype), like, as_tuples(tree))
@@ -60,4 +73,4 @@ def conform(like: Any, tree: Any) -> Any:
 
 def precision(x: Point) -> Any:
     """The `finfo` of the solver's scalars, which is the coarsest among the parts of the point."""
-    return max((jnp.finfo(leaf.dtype) for leaf in leaves(x)), key=lambda info: float(info.eps))
+    return max((np.finfo(leaf.dtype) for leaf in leaves(x)), key=lambda info: float(info.eps))

@@ -25,14 +25,15 @@ def _by(transformation: Callable[[Cost], Gradient], cost: Cost) -> Gradient:
     return lambda x: _conjugate(gradient(x))
 
 
-def _pulled_back(gradient: Gradient, x: Point) -> tuple[Vector, Operator]:
+def pulled_back(gradient: Gradient, x: Point) -> tuple[Vector, Operator]:
+    """The gradient and the Hessian product in reverse mode, which a `custom_vjp` allows."""
     value, pull_back = jax.vjp(gradient, x)
     return value, lambda v: _conjugate(pull_back(_conjugate(v))[0])
 
 
 _reverse = partial(_by, jax.grad)
 USUAL = Form(_reverse, jax.linearize)
-EXACT = [USUAL, Form(_reverse, _pulled_back, "Hessian products run reverse over reverse")]
+EXACT = [USUAL, Form(_reverse, pulled_back, "Hessian products run reverse over reverse")]
 GRADIENT_ALONE = Form(_reverse, None, "Hessian products come from finite differences")
 FORWARD_MODE = Form(
     partial(_by, jax.jacfwd), jax.linearize, "it runs in forward mode, a pass for each variable"
