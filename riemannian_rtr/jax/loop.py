@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 
-from ..arrays.trees import map_leaves
 from ..arrays.types import Array, Point
 from ..solver.options import Options
 from ..solver.probes import CLEAR
@@ -128,6 +127,5 @@ def _next_radius(step: Step, rho: Array, out_of_bounds: Array, options: Options)
 
 def _certified_curvature(here: Iterate, scaled: Array, options: Options) -> Array:
     """ε in the manifold's own norm."""
-    stiffest = largest(map_leaves(jnp.reciprocal, here.scale.factors))
-    given = options.curvature_tolerance
-    return conform(scaled, scaled * stiffest * stiffest if given is None else given)
+    given, smallest = options.curvature_tolerance, here.scale.smallest
+    return conform(scaled, scaled / smallest / smallest if given is None else given)

@@ -6,10 +6,12 @@ import jax.numpy as jnp
 from ..arrays.trees import leaves, map_leaves
 from ..arrays.types import Array, Point, Vector
 from ..manifolds.shared.base import rounding_tolerance
+from ..manifolds.shared.geometry import Geometry
 from ..solver.options import Options
 from ..solver.probes import CLEAR
 from ..solver.problem import FEW
 from ..solver.scale import FIRST_RADIUS
+from ..solver.scaling.factors import IMBALANCE, MILD_IMBALANCE
 from ..solver.status import Status
 from . import stopping
 from .iterate import Iterate, Start, State
@@ -46,42 +48,53 @@ def measured(
     problem: Problem, start: Start, options: Options, state: State
 ) -> tuple[Iterate, State, Vector]:
     """The iterate, the state in its scale, and a uniform unit vector that nothing has looked at."""
-    geometry, is_first = problem.geometry, state.iterations == 0
     model, gradient = problem.model_at(state.point)
-    blocks = Blocks(geometry, state.point)
+    blocks = Blocks(problem.geometry, state.point)
     before = Iterate.at(state, start, model, gradient, blocks)
-    is_cheap = geometry.dim <= FEW and geometry.euclidean_parts() is not False
-    is_due = is_first | is_cheap | (state.products > state.measured_at + CLEAR * blocks.samples)
-    # No run ends on a scale from another point.
-    is_due |= stopping.tolerances(before, state, options, geometry.dim).calls_for_test
-    is_due &= state.status == RUNNING
-    size, resolution = (
-        abs(state.cost) + before.gain,
-        stopping.least_curvature(geometry.dim, before.eps),
-    )
-    scale, products = equilibrate(
-        blocks, model, state.scale, size, resolution, state.products, is_due
-    )
-    b = model.random_vector(products)
+    state = _remeasured(state, before, model, blocks, options, problem.geometry)
+
+    b = model.random_vector(state.products)
     b = times(1 / nonzero(model.norm(b)), b)
     if model.preconditioner is not None:
-        size = _dual_norm(scale.applied_to(model), b) ** 2
-        scale = scale._replace(preconditioner_size=scale.preconditioner_size * nonzero(size))
-    here = Iterate.at(state._replace(scale=scale), start, model, gradient, blocks)
+        size = nonzero(_dual_norm(state.scale.applied_to(model), b) ** 2)
+        size *= state.scale.preconditioner_size
+        state = state._replace(scale=state.scale._replace(preconditioner_size=size))
+    here = Iterate.at(state, start, model, gradient, blocks)
 
-    # The trust region keeps the gain that its slope promises.
+    # In the new scale, the trust region keeps the gain that its slope promises.
     slopes = [_dual_norm(each.model, each.model.gradient) for each in (here, before)]
-    factors = [largest(each.scale.factors).astype(size.dtype) for each in (here, before)]
-    change = jnp.where(here.slope > 0, slopes[0] / slopes[1], factors[0] / factors[1])
+    common = conform(here.slope, here.scale.smallest / before.scale.smallest)
+    change = jnp.where(here.slope > 0, slopes[0] / slopes[1], common)
     first = nonzero(FIRST_RADIUS * here.extent, nonzero(here.slope, here.reach))
-    state = state._replace(
-        scale=scale,
-        radius=jnp.where(is_first, first, state.radius / change),
-        products=products,
-        measured_at=jnp.where(is_due, products, state.measured_at),
-        last_slope=state.last_slope * change,
+    radius = jnp.where(state.iterations == 0, first, state.radius / change)
+    return here, state._replace(radius=radius, last_slope=state.last_slope * change), b
+
+
+def _remeasured(
+    state: State, here: Iterate, model: Model, blocks: Blocks, options: Options, geometry: Geometry
+) -> State:
+    """The state with its scale measured anew, if that is due. No run ends on one from elsewhere."""
+    dim, scale = geometry.dim, state.scale
+    may_end = stopping.tolerances(here, state, options, dim).calls_for_test
+    is_equilibrated = largest(scale.factors) > 2 * scale.smallest
+    is_overdue = state.products > state.measured_at + CLEAR * blocks.samples
+    is_due = may_end | is_overdue | (state.iterations == 0) | (is_equilibrated & (dim <= FEW))
+    is_due &= state.status == RUNNING
+    # Equilibrating slows a well-scaled problem, but a saddle could hide even in a mild imbalance.
+    # With many variables, the estimates alone differ by more.
+    mild = MILD_IMBALANCE * (1 if dim <= FEW else CLEAR)
+    scale, products = equilibrate(
+        blocks,
+        model,
+        scale,
+        cost_size=abs(here.cost) + here.gain,
+        resolution=stopping.least_curvature(dim, here.eps),
+        imbalance=jnp.where(may_end | is_equilibrated, mild, IMBALANCE),
+        products=state.products,
+        is_due=is_due,
     )
-    return here, state, b
+    measured_at = jnp.where(is_due, products, state.measured_at)
+    return state._replace(scale=scale, products=products, measured_at=measured_at)
 
 
 def _dual_norm(model: Model, r: Vector) -> Array:

@@ -16,13 +16,9 @@ from ..arrays.types import Array, Point, Vector
 from ..manifolds.shared.geometry import Geometry
 from ..solver.blocks import Blockwise, divide, multiply
 from ..solver.probes import CLEAR, MISFIT
-from ..solver.problem import FEW
 from .model import Model
 from .vectors import conform, dot, largest, nonzero, precision, safe_norm, select, times, while_loop
 
-_IMBALANCE = 30.0
-"""The ratio of the largest row to the least, from which on each block is scaled by itself. With
-many variables it is ten times that, since the noise of the estimates then slows CG."""
 _SWEEPS = 10
 """Of Ruiz's iteration, at most. Each halves the logarithm of the imbalance."""
 _SAMPLES = 5
@@ -38,6 +34,11 @@ class Scale(NamedTuple):
     """The length in the metric of a typical tangent vector whose largest entry is 1."""
     preconditioner_size: Array
     """The scaled P⁻¹ is divided by this, so that lengths in its norm are like those without."""
+
+    @property
+    def smallest(self) -> Array:
+        """The least entry of D."""
+        return 1 / largest(map_leaves(jnp.reciprocal, self.factors))
 
     def scaled(self, v: Vector) -> Vector:
         """Dv."""
@@ -65,7 +66,6 @@ class Blocks:
         self._spaces = map_leaves(Geometry.at, self._geometries, x)
         self._layout = geometry.euclidean_parts()
         self.samples = _SAMPLES + round(math.log10(geometry.dim or 1)) if self._layout else 3
-        self.imbalance = _IMBALANCE * (1 if geometry.dim <= FEW else CLEAR)
 
     def full(self, values: Blockwise) -> Blockwise:
         """These values, with a whole array for each Euclidean factor."""
@@ -104,13 +104,14 @@ def equilibrate(
     scale: Scale,
     cost_size: Array,
     resolution: float,
+    imbalance: Array,
     products: Array,
     is_due: Array,
 ) -> tuple[Scale, Array]:
     """If it is due, Ruiz's iteration from `scale`. Returns the new scale and count of products.
 
-    While the rows are alike, D changes by a common factor alone. The rounding error of a scaled
-    product stays clearly below `resolution`.
+    While the rows differ by less than `imbalance`, D changes by a common factor alone. The
+    rounding error of a scaled product stays clearly below `resolution`.
     """
 
     def row(response: Array, error: Array, length: Array, slope: Array) -> Array:
@@ -131,7 +132,7 @@ def equilibrate(
             return jnp.where((row == 0) | (error > MISFIT * response), level, row)
 
         rows = map_leaves(if_real, rows, sums.responses, errors)
-        differ = largest(map_leaves(lambda row: level / row, rows)) > blocks.imbalance
+        differ = largest(map_leaves(lambda row: level / row, rows)) > imbalance
         rows = map_leaves(lambda row: jnp.where(differ | (count > products), row, level), rows)
         scale = scale._replace(
             factors=blocks.full(divide(scale.factors, map_leaves(jnp.sqrt, rows))),

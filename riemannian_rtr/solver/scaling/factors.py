@@ -16,9 +16,9 @@ from ..problem import FEW
 from ..scale import PERIOD
 from . import dense, rows
 
-_IMBALANCE = 3e3
+IMBALANCE = 3e3
 """The ratio of the largest row norm to the least, from which on a problem is equilibrated."""
-_MILD_IMBALANCE = 30.0
+MILD_IMBALANCE = 30.0
 """The ratio of row norms that counts as an imbalance once a problem has been equilibrated."""
 _ILL_CONDITIONED = 1e5
 """h over a curvature that the run has met. From here on, CG alone struggles."""
@@ -39,7 +39,7 @@ def following_the_preconditioner(here: Iterate) -> Iterate:
     diagonal = blocks.apply(lambda xp, a, b: xp.where(a * b > 0, a, 1) / (b + (b == 0)), *sizes)
     least, largest = blocks.extremes(diagonal)
     miss = model.distance(blocks.divide(model.preconditioner(v), diagonal), v)
-    if not (miss < MISFIT and largest > _IMBALANCE * least):
+    if not (miss < MISFIT and largest > IMBALANCE * least):
         return here
     return _rescaled(here, map_leaves(lambda entries: entries**0.5, diagonal))
 
@@ -51,7 +51,7 @@ def first_measured(here: Iterate) -> Iterate:
     imbalance may then come from the distance alone, and equilibrating waits for more evidence.
     """
     least, largest = blocks.extremes(blocks.magnitudes(here.problem.layout, here.scaled_point))
-    is_commensurate = 0 < largest <= _MILD_IMBALANCE * max(3, here.model.dim) * least
+    is_commensurate = 0 < largest <= MILD_IMBALANCE * max(3, here.model.dim) * least
     return _measured(here, compare_rows=not is_commensurate)
 
 
@@ -67,7 +67,7 @@ def renewed(here: Iterate, *, is_final: bool) -> Iterate | None:
     if is_final or is_overdue or (scale.equilibrated and here.problem.dim <= FEW):
         return _measured(here, compare_rows=True, is_final=is_final)
     quotient = scale.rayleigh_quotient
-    has_drifted = _is_soft(here, quotient) or 0 < _IMBALANCE * scale.curvature < quotient < math.inf
+    has_drifted = _is_soft(here, quotient) or 0 < IMBALANCE * scale.curvature < quotient < math.inf
     return _measured(here, compare_rows=False) if has_drifted else None
 
 
@@ -77,7 +77,7 @@ def equilibrated_if_soft(here: Iterate, least_curvature: float, is_spread: bool)
     if here.scale.equilibrated or problem.layout is False or not _is_soft(here, least_curvature):
         return None
     is_blurred = problem.is_small and problem.derivatives.gradient_error > 0
-    limit = _MILD_IMBALANCE * (1 / CLEAR if is_spread or problem.dim <= FEW else CLEAR)
+    limit = MILD_IMBALANCE * (1 / CLEAR if is_spread or problem.dim <= FEW else CLEAR)
     is_needed = is_blurred or rows.differ(here, here.sample(), limit)
     return _equilibrated(here) if is_needed else None
 
@@ -99,7 +99,7 @@ def _measured(here: Iterate, *, compare_rows: bool, is_final: bool = False) -> I
         return here
     if not (compare_rows or is_stiff):
         return here.with_scale(is_provisional=True, measured_at=scale.measured_at)
-    limit = _MILD_IMBALANCE if scale.equilibrated else _IMBALANCE
+    limit = MILD_IMBALANCE if scale.equilibrated else IMBALANCE
     is_needed = (is_stiff and here.problem.is_small) or rows.differ(here, here.samples[0], limit)
     return _equilibrated(here) if is_needed else here
 
@@ -155,7 +155,7 @@ def _by_sampling(here: Iterate) -> Iterate:
         norms = rows.estimate(here)
         here = _rescaled(here, blocks.apply(lambda xp, r: xp.where(r > 0, r, 1.0) ** -0.5, norms))
         least, largest = blocks.extremes(norms)
-        if largest <= _MILD_IMBALANCE * least:
+        if largest <= MILD_IMBALANCE * least:
             break
     return here
 
