@@ -59,6 +59,20 @@ def _symmetric(n: int, rng: Rng) -> Array:
     return (a + a.T) / np.sqrt(2 * n)
 
 
+def least_eigenvector(n: int, rng: Rng) -> Case:
+    A, manifold = _symmetric(n, rng), m.Sphere(n)
+    return _case(
+        "least eigenvector",
+        manifold,
+        manifold.random_point(rng),
+        lambda xp, A, x: x @ (A @ x),
+        [A],
+        lambda x: 2 * (A @ x),
+        lambda x: lambda v: 2 * (A @ v),
+        lambda: float(np.linalg.eigvalsh(A)[0]),
+    )
+
+
 def eigenspace(n: int, p: int, rng: Rng) -> Case:
     A, manifold = _symmetric(n, rng), m.Grassmann(n, p)
     return _case(

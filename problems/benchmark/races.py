@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 from statistics import geometric_mean, median
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -19,8 +19,6 @@ from ..harness.case import Case, relative_gap
 from ..harness.report import progress
 from .contenders import (
     Contender,
-    Outcome,
-    Solve,
     conjugate_gradient,
     is_unconstrained,
     lbfgs,
@@ -35,6 +33,7 @@ from .field import matrix_cases, small_cases
 from .instances import dense_cases, sparse_cases
 from .memory import resident_peak, traced_peak
 
+T = TypeVar("T")
 REACHED = 1e-7
 """The relative distance from the optimal cost at which a solver has reached it."""
 
@@ -165,7 +164,7 @@ def run(name: str, seeds: int, quick: bool) -> Laps:
     return laps
 
 
-def timed(solve: Solve) -> tuple[float, Outcome]:
+def timed(solve: Callable[[], T]) -> tuple[float, T]:
     gc.collect()
     start = time.perf_counter()
     with np.errstate(all="ignore"):  # peers divide by zero once they have converged

@@ -17,7 +17,7 @@ from .model import Problem
 from .preparation import first_state, measured
 from .solution import RUNNING, first_status
 from .steps import Step, euclidean_escape, step_or_test
-from .vectors import axpy, conform, dot, largest, select, while_loop
+from .vectors import axpy, conform, dot, largest, select, smallest, while_loop
 
 _EXACT = 0.01
 """If ρ is this close to 1, the radius is far too small, and grows eightfold instead of twofold."""
@@ -44,7 +44,7 @@ def _iteration(problem: Problem, start: Start, options: Options, state: State) -
     """A trial step, the ratio test and the next radius; or a test that ends the run."""
     dim = problem.geometry.dim
     here, state, b = measured(problem, start, options, state)
-    tolerances = stopping.tolerances(here, state, options, dim)
+    tolerances = stopping.tolerances(here, state, options, problem.geometry)
     is_test = tolerances.calls_for_test
     failure = stopping.failure(here, state, start, is_test, options)
     # Under vmap a member that has ended still runs this body. It must not prolong the inner loops.
@@ -127,5 +127,5 @@ def _next_radius(step: Step, rho: Array, out_of_bounds: Array, options: Options)
 
 def _certified_curvature(here: Iterate, scaled: Array, options: Options) -> Array:
     """ε in the manifold's own norm."""
-    given, smallest = options.curvature_tolerance, here.scale.smallest
-    return conform(scaled, scaled / smallest / smallest if given is None else given)
+    given, least = options.curvature_tolerance, smallest(here.scale.factors)
+    return conform(scaled, scaled / least / least if given is None else given)

@@ -10,7 +10,7 @@ from ..manifolds.shared.geometry import Geometry
 from ..solver.options import Options
 from ..solver.probes import CLEAR
 from ..solver.problem import FEW
-from ..solver.scale import FIRST_RADIUS
+from ..solver.scale import FIRST_RADIUS, PERIOD
 from ..solver.scaling.factors import IMBALANCE, MILD_IMBALANCE
 from ..solver.status import Status
 from . import stopping
@@ -18,7 +18,7 @@ from .iterate import Iterate, Start, State
 from .model import Model, Problem
 from .scaling import Blocks, Scale, equilibrate
 from .solution import RUNNING, first_status
-from .vectors import conform, largest, nonzero, precision, select, times
+from .vectors import conform, largest, nonzero, precision, select, smallest, times
 
 
 def first_state(problem: Problem, x0: Point, options: Options) -> State:
@@ -63,7 +63,7 @@ def measured(
 
     # In the new scale, the trust region keeps the gain that its slope promises.
     slopes = [_dual_norm(each.model, each.model.gradient) for each in (here, before)]
-    common = conform(here.slope, here.scale.smallest / before.scale.smallest)
+    common = conform(here.slope, largest(here.scale.factors) / largest(before.scale.factors))
     change = jnp.where(here.slope > 0, slopes[0] / slopes[1], common)
     first = nonzero(FIRST_RADIUS * here.extent, nonzero(here.slope, here.reach))
     radius = jnp.where(state.iterations == 0, first, state.radius / change)
@@ -75,11 +75,14 @@ def _remeasured(
 ) -> State:
     """The state with its scale measured anew, if that is due. No run ends on one from elsewhere."""
     dim, scale = geometry.dim, state.scale
-    may_end = stopping.tolerances(here, state, options, dim).calls_for_test
-    is_equilibrated = largest(scale.factors) > 2 * scale.smallest
+    may_end = stopping.tolerances(here, state, options, geometry).calls_for_test
+    is_equilibrated = largest(scale.factors) > 2 * smallest(scale.factors)
     is_overdue = state.products > state.measured_at + CLEAR * blocks.samples
     is_due = may_end | is_overdue | (state.iterations == 0) | (is_equilibrated & (dim <= FEW))
     is_due &= state.status == RUNNING
+    # Entries of one size suggest one unit. An imbalance then comes from a poor start, and
+    # equilibrating would throw the soft variables far away.
+    large = jnp.where(blocks.are_commensurate() & (state.products < PERIOD), jnp.inf, IMBALANCE)
     # Equilibrating slows a well-scaled problem, but a saddle could hide even in a mild imbalance.
     # With many variables, the estimates alone differ by more.
     mild = MILD_IMBALANCE * (1 if dim <= FEW else CLEAR)
@@ -89,10 +92,14 @@ def _remeasured(
         scale,
         cost_size=abs(here.cost) + here.gain,
         resolution=stopping.least_curvature(dim, here.eps),
-        imbalance=jnp.where(may_end | is_equilibrated, mild, IMBALANCE),
+        imbalance=jnp.where(may_end | is_equilibrated, mild, large),
         products=state.products,
         is_due=is_due,
     )
+    # On the way D at most doubles, or a variable whose curvature fades would be thrown away too.
+    growth = jnp.where(is_equilibrated & ~may_end, 2, jnp.inf)
+    factors = map_leaves(jnp.minimum, scale.factors, times(growth, state.scale.factors))
+    scale = scale._replace(factors=factors)
     measured_at = jnp.where(is_due, products, state.measured_at)
     return state._replace(scale=scale, products=products, measured_at=measured_at)
 

@@ -11,11 +11,12 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
-from ..arrays.trees import map_leaves
+from ..arrays.trees import leaves, map_leaves
 from ..arrays.types import Array, Point, Vector
 from ..manifolds.shared.geometry import Geometry
 from ..solver.blocks import Blockwise, divide, multiply
 from ..solver.probes import CLEAR, MISFIT
+from ..solver.scaling.factors import MILD_IMBALANCE
 from .model import Model
 from .vectors import conform, dot, largest, nonzero, precision, safe_norm, select, times, while_loop
 
@@ -34,11 +35,6 @@ class Scale(NamedTuple):
     """The length in the metric of a typical tangent vector whose largest entry is 1."""
     preconditioner_size: Array
     """The scaled P⁻¹ is divided by this, so that lengths in its norm are like those without."""
-
-    @property
-    def smallest(self) -> Array:
-        """The least entry of D."""
-        return 1 / largest(map_leaves(jnp.reciprocal, self.factors))
 
     def scaled(self, v: Vector) -> Vector:
         """Dv."""
@@ -87,6 +83,12 @@ class Blocks:
         """The largest entry of each block."""
         each = map_leaves(lambda is_flat, a: abs(a) if is_flat else largest(a), self._layout, v)
         return self.full(each)
+
+    def are_commensurate(self) -> Array:
+        """Whether the blocks of x are of about one size, by their geometric mean."""
+        entries = leaves(self.entries(self._x))
+        mean = sum(jnp.sum(jnp.log(a)) for a in entries) / (sum(a.size for a in entries) or 1)
+        return largest(tuple(entries)) < MILD_IMBALANCE * jnp.exp(mean)
 
     def extent(self, x: Point, scale: Scale) -> Array:
         """The size of a point, as a length in the scaled variables."""

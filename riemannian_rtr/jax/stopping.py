@@ -6,6 +6,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 
 from ..arrays.types import Array
+from ..manifolds.shared.geometry import Geometry
 from ..solver.options import Options
 from ..solver.probes import CLEAR
 from ..solver.problem import FEW
@@ -44,14 +45,16 @@ def least_curvature(dim: int, eps: float) -> float:
     return max(ASSEMBLED_CURVATURE if dim <= FEW else SHARP_CURVATURE, CLEAR * CLEAR * eps)
 
 
-def tolerances(here: Iterate, state: State, options: Options, dim: int) -> Tolerances:
+def tolerances(here: Iterate, state: State, options: Options, geometry: Geometry) -> Tolerances:
     """The tolerances at a point, and whether its gradient meets them."""
-    least, given = least_curvature(dim, here.eps), options.gradient_tolerance
+    least, given = least_curvature(geometry.dim, here.eps), options.gradient_tolerance
     negligible = here.rounding + state.noise
     if given is None:
         negligible = jnp.maximum(negligible, _SLIGHT * jnp.minimum(abs(here.cost), here.gain))
         # Even along the curvature ε, the Newton step from such a slope has a negligible gain.
-        slope = jnp.maximum(math.sqrt(2 * least) * jnp.sqrt(negligible), _at_zero(here, state))
+        slope = jnp.maximum(
+            math.sqrt(2 * least) * jnp.sqrt(negligible), _at_zero(here, state, geometry)
+        )
         is_small = (here.slope <= slope) & jnp.isfinite(slope)
     else:
         slope = given * (here.slope / nonzero(here.gradient_norm))
@@ -70,10 +73,12 @@ def tolerances(here: Iterate, state: State, options: Options, dim: int) -> Toler
     return Tolerances(slope, curvature.astype(slope.dtype), negligible, is_met, calls_for_test)
 
 
-def _at_zero(here: Iterate, state: State) -> Array:
+def _at_zero(here: Iterate, state: State, geometry: Geometry) -> Array:
     """The slope that is negligible because the cost has vanished; 0 if it has not."""
-    is_fast = CLEAR * CLEAR * here.slope < state.last_slope
-    zero = here.gain * jnp.where(is_fast, here.eps**2, max(here.eps**2, _VANISHED))
+    # If convergence is slow, each digit costs iterations, and a quotient may degenerate.
+    is_slow = CLEAR * CLEAR * here.slope > state.last_slope
+    is_dear = is_slow & (geometry.dim > FEW or geometry.is_quotient)
+    zero = here.gain * jnp.maximum(here.eps**2, jnp.where(is_dear, _VANISHED, 0))
     has_vanished = (abs(here.cost) <= zero) & (here.gradient_norm <= GRADIENT)
     return jnp.where(has_vanished, jnp.sqrt(zero), 0)
 

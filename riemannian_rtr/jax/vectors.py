@@ -36,6 +36,11 @@ def largest(v: Vector) -> Array:
     return reduce(jnp.maximum, (jnp.max(abs(leaf), initial=0) for leaf in leaves(v)))
 
 
+def smallest(v: Vector) -> Array:
+    """The least modulus of any entry."""
+    return reduce(jnp.minimum, (jnp.min(abs(leaf), initial=jnp.inf) for leaf in leaves(v)))
+
+
 def safe_norm(inner: Callable[[Vector, Vector], Array], v: Vector) -> Array:
     """√⟨v, v⟩, even where the square is out of range."""
     size = nonzero(largest(v))
