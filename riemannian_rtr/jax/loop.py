@@ -16,7 +16,8 @@ from .iterate import Iterate, Start, State
 from .model import Problem
 from .preparation import first_state, measured
 from .solution import RUNNING, first_status
-from .steps import Step, euclidean_escape, step_or_test
+from .steps import InnerEnd, Step, euclidean_escape, step_or_test
+from .stopping import Tolerances
 from .vectors import axpy, conform, dot, largest, select, smallest, while_loop
 
 _EXACT = 0.01
@@ -42,58 +43,81 @@ def solve(problem: Problem, x0: Point, options: Options) -> State:
 
 def _iteration(problem: Problem, start: Start, options: Options, state: State) -> State:
     """A trial step, the ratio test and the next radius; or a test that ends the run."""
-    dim = problem.geometry.dim
-    here, state, b = measured(problem, start, options, state)
-    tolerances = stopping.tolerances(here, state, options, problem.geometry)
+    here, state, tolerances, b = measured(problem, start, options, state)
     is_test = tolerances.calls_for_test
     failure = stopping.failure(here, state, start, is_test, options)
     # Under vmap a member that has ended still runs this body. It must not prolong the inner loops.
     is_active = (state.status == RUNNING) & (failure == RUNNING)
 
-    step, cg, has_converged = step_or_test(here, state, tolerances, b, options, dim, is_active)
+    step, cg = step_or_test(here, state, tolerances, b, options, problem.geometry.dim, is_active)
     trial = _trial(problem, here, step, is_test)
-    has_passed, is_undecided = is_test & has_converged, is_test & ~cg.out_of_bounds
     if problem.geometry.hides_slopes:
         is_due = is_active & (is_test | (state.iterations % _PERIOD == _PERIOD - 1))
         to_beat = tolerances.negligible + jnp.where(is_test, 0, _PERIOD * step.decrease)
         y, cost, gains = euclidean_escape(problem, here, to_beat, is_due)
-        trial = select(gains, _Trial(y, cost, 0.5, 0.0), trial)
-        has_passed, is_undecided = has_passed & ~gains, is_undecided & ~gains
-    is_accepted = trial.rho >= options.accept_ratio
+        trial = select(gains, _Trial(y, cost, 0.5, 0.0), trial)  # this ρ keeps the radius
+        is_test &= ~gains
 
-    escape_fails = step.is_shortest & ~is_accepted
-    is_widest = (tolerances.curvature >= CURVATURE) | (options.curvature_tolerance is not None)
-    status = first_status(
-        (~jnp.isfinite(cg.decrease), Status.NONFINITE_HESSIAN),
-        (has_passed & tolerances.is_met, Status.CERTIFIED),
-        (has_passed, Status.PRECISION_LIMIT),
-        (is_undecided | (escape_fails & is_widest), Status.UNCERTIFIED),
-        (state.iterations >= options.max_iterations, Status.MAX_ITERATIONS),
-        (trial.cost == -jnp.inf, Status.UNBOUNDED),
-    )
+    status = _verdict(state, tolerances, is_test, step, cg, trial, options)
     state = state._replace(
         status=jnp.where(is_active, status, failure),
         gradient_norm=here.gradient_norm,
         curvature_tolerance=_certified_curvature(here, tolerances.curvature, options),
-        products=state.products + cg.iterations + 1,
+        products=state.products + cg.products,
     )
+    following = _after(here, state, tolerances.calls_for_test, step, cg, trial, options)
+    return select(state.status == RUNNING, following, state)
 
+
+def _after(
+    here: Iterate,
+    state: State,
+    is_escape: Array,
+    step: Step,
+    cg: InnerEnd,
+    trial: _Trial,
+    options: Options,
+) -> State:
+    """The state after a trial: the next point and radius, and the record of progress."""
+    is_accepted = trial.rho >= options.accept_ratio
     radius = _next_radius(step, trial.rho, cg.out_of_bounds, options)
     has_gained = is_accepted & (trial.cost < state.lowest_cost - here.rounding - state.noise)
-    following = state._replace(
+    return state._replace(
         point=select(is_accepted, trial.point, here.point),
         cost=jnp.where(is_accepted, trial.cost, here.cost),
         radius=radius,
         iterations=state.iterations + 1,
         last_slope=here.slope,
-        last_newton_gain=jnp.where(has_converged, step.decrease, jnp.inf),
-        has_escaped=is_test & is_accepted,
-        failed_escapes=state.failed_escapes + escape_fails,
+        last_newton_gain=jnp.where(cg.has_converged & ~is_escape, step.decrease, jnp.inf),
+        has_escaped=is_escape & is_accepted,
+        failed_escapes=state.failed_escapes + (step.is_shortest & ~is_accepted),
         lowest_cost=jnp.where(has_gained, trial.cost, state.lowest_cost),
         idle=jnp.where(has_gained, 0, state.idle + (radius <= step.radius)),
         noise=jnp.where(has_gained, 0, jnp.maximum(state.noise, trial.noise)),
     )
-    return select(state.status == RUNNING, following, state)
+
+
+def _verdict(
+    state: State,
+    tolerances: Tolerances,
+    is_test: Array,
+    step: Step,
+    cg: InnerEnd,
+    trial: _Trial,
+    options: Options,
+) -> Array:
+    """The status with which the run ends after CG and its trial, if any."""
+    has_passed = is_test & cg.has_converged
+    escape_has_failed = step.is_shortest & ~(trial.rho >= options.accept_ratio)
+    is_widest = (tolerances.curvature >= CURVATURE) | (options.curvature_tolerance is not None)
+    return first_status(
+        (~cg.is_finite, Status.NONFINITE_HESSIAN),
+        (has_passed & tolerances.is_met, Status.CERTIFIED),
+        (has_passed, Status.PRECISION_LIMIT),
+        ((is_test & ~cg.out_of_bounds) | (escape_has_failed & is_widest), Status.UNCERTIFIED),
+        (state.iterations >= options.max_iterations, Status.MAX_ITERATIONS),
+        (trial.cost == -jnp.inf, Status.UNBOUNDED),
+    )
 
 
 def _trial(problem: Problem, here: Iterate, step: Step, is_escape: Array) -> _Trial:

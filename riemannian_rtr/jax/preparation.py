@@ -6,18 +6,17 @@ import jax.numpy as jnp
 from ..arrays.trees import leaves, map_leaves
 from ..arrays.types import Array, Point, Vector
 from ..manifolds.shared.base import rounding_tolerance
-from ..manifolds.shared.geometry import Geometry
 from ..solver.options import Options
 from ..solver.probes import CLEAR
 from ..solver.problem import FEW
 from ..solver.scale import FIRST_RADIUS, PERIOD
 from ..solver.scaling.factors import IMBALANCE, MILD_IMBALANCE
 from ..solver.status import Status
-from . import stopping
 from .iterate import Iterate, Start, State
 from .model import Model, Problem
 from .scaling import Blocks, Scale, equilibrate
 from .solution import RUNNING, first_status
+from .stopping import Tolerances, least_curvature, tolerances
 from .vectors import conform, largest, nonzero, precision, select, smallest, times
 
 
@@ -46,12 +45,16 @@ def first_state(problem: Problem, x0: Point, options: Options) -> State:
 
 def measured(
     problem: Problem, start: Start, options: Options, state: State
-) -> tuple[Iterate, State, Vector]:
-    """The iterate, the state in its scale, and a uniform unit vector that nothing has looked at."""
+) -> tuple[Iterate, State, Tolerances, Vector]:
+    """The iterate, the state in its scale, the tolerances, and a fresh uniform unit vector.
+
+    A point is tested only in a scale that was measured there for the purpose.
+    """
     model, gradient = problem.model_at(state.point)
     blocks = Blocks(problem.geometry, state.point)
     before = Iterate.at(state, start, model, gradient, blocks)
-    state = _remeasured(state, before, model, blocks, options, problem.geometry)
+    may_end = tolerances(before, state, options, problem.geometry).calls_for_test
+    state = _remeasured(state, before, model, blocks, problem.geometry.dim, may_end)
 
     b = model.random_vector(state.products)
     b = times(1 / nonzero(model.norm(b)), b)
@@ -67,15 +70,16 @@ def measured(
     change = jnp.where(here.slope > 0, slopes[0] / slopes[1], common)
     first = nonzero(FIRST_RADIUS * here.extent, nonzero(here.slope, here.reach))
     radius = jnp.where(state.iterations == 0, first, state.radius / change)
-    return here, state._replace(radius=radius, last_slope=state.last_slope * change), b
+    state = state._replace(radius=radius, last_slope=state.last_slope * change)
+    found = tolerances(here, state, options, problem.geometry)
+    return here, state, found._replace(calls_for_test=found.calls_for_test & may_end), b
 
 
 def _remeasured(
-    state: State, here: Iterate, model: Model, blocks: Blocks, options: Options, geometry: Geometry
+    state: State, here: Iterate, model: Model, blocks: Blocks, dim: int, may_end: Array
 ) -> State:
-    """The state with its scale measured anew, if that is due. No run ends on one from elsewhere."""
-    dim, scale = geometry.dim, state.scale
-    may_end = stopping.tolerances(here, state, options, geometry).calls_for_test
+    """The state with its scale measured anew, if that is due."""
+    scale = state.scale
     is_equilibrated = largest(scale.factors) > 2 * smallest(scale.factors)
     is_overdue = state.products > state.measured_at + CLEAR * blocks.samples
     is_due = may_end | is_overdue | (state.iterations == 0) | (is_equilibrated & (dim <= FEW))
@@ -91,7 +95,7 @@ def _remeasured(
         model,
         scale,
         cost_size=abs(here.cost) + here.gain,
-        resolution=stopping.least_curvature(dim, here.eps),
+        resolution=least_curvature(dim, here.eps),
         imbalance=jnp.where(may_end | is_equilibrated, mild, large),
         products=state.products,
         is_due=is_due,

@@ -32,6 +32,15 @@ class Step(NamedTuple):
     """Whether it is an escape so short that the gain of a shorter one would not show."""
 
 
+class InnerEnd(NamedTuple):
+    """How CG ended. If it has neither converged nor left its ball, it ran out of iterations."""
+
+    has_converged: Array
+    out_of_bounds: Array
+    is_finite: Array
+    products: Array
+
+
 class _Subproblem(NamedTuple):
     """The arguments of CG, which make it a step or a test."""
 
@@ -52,8 +61,8 @@ def step_or_test(
     options: Options,
     dim: int,
     is_active: Array,
-) -> tuple[Step, tcg.CG, Array]:
-    """The step, the end of CG, and whether CG met its target. b is a uniform unit vector.
+) -> tuple[Step, InnerEnd]:
+    """The step, and how CG ended. b is a uniform unit vector.
 
     One loop does both jobs, or a batch whose members are at different stages would run two.
     """
@@ -69,7 +78,8 @@ def step_or_test(
     cg = tcg.tcg_bg(model, cg, task.radius, task.target, limit)
     step = Step(cg.v, jnp.sqrt(cg.vv), state.radius, cg.decrease, theta, False)
     has_converged = ~cg.out_of_bounds & (cg.residual_norm <= task.target)
-    return select(is_test, _escape(here, state, task, cg), step), cg, has_converged
+    end = InnerEnd(has_converged, cg.out_of_bounds, jnp.isfinite(cg.decrease), cg.iterations + 1)
+    return select(is_test, _escape(here, state, task, cg), step), end
 
 
 def _trust_region(

@@ -52,10 +52,13 @@ def tolerances(here: Iterate, state: State, options: Options, geometry: Geometry
     if given is None:
         negligible = jnp.maximum(negligible, _SLIGHT * jnp.minimum(abs(here.cost), here.gain))
         # Even along the curvature ε, the Newton step from such a slope has a negligible gain.
-        slope = jnp.maximum(
-            math.sqrt(2 * least) * jnp.sqrt(negligible), _at_zero(here, state, geometry)
-        )
-        is_small = (here.slope <= slope) & jnp.isfinite(slope)
+        slope = math.sqrt(2 * least) * jnp.sqrt(negligible)
+        # But a Newton step that gained more, and left the slope, shows a valley flatter than that.
+        has_gained = (negligible < state.last_newton_gain) & (state.last_newton_gain < jnp.inf)
+        is_flat = has_gained & (CLEAR * here.slope > state.last_slope)
+        at_zero = _at_zero(here, state, geometry)
+        is_small = ((here.slope <= slope) & ~is_flat) | (here.slope <= at_zero)
+        is_small &= jnp.isfinite(slope)
     else:
         slope = given * (here.slope / nonzero(here.gradient_norm))
         is_small = here.gradient_norm <= given

@@ -1,0 +1,66 @@
+"""What the compiled solve refuses, and what it keeps between calls."""
+
+import pickle
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+import scipy.sparse
+
+import riemannian_rtr as rtr
+from riemannian_rtr import manifolds as m
+from riemannian_rtr.jax import describe, minimize, tracing
+from tests.support.catalogue import UserSphere
+
+GOOD = {"cost": jnp.sum, "manifold": m.Sphere(2), "x0": [1.0, 0.0]}
+
+
+@pytest.mark.parametrize(
+    "name", ["callback", "bounds", "constraints", "max_time", "certify", "linearize", "seed"]
+)
+def test_an_argument_of_the_main_solver_alone_is_refused_by_name(name):
+    with pytest.raises(TypeError, match=f"does not take '{name}'"):
+        minimize(**GOOD, **{name: 1})
+
+
+@pytest.mark.parametrize(
+    ("change", "error", "message"),
+    [
+        ({"tol": 1}, TypeError, "Did you mean 'gradient_tolerance'"),
+        ({"max_iterations": -1}, ValueError, "max_iterations must be"),
+        ({"x_scale": [1, 2]}, ValueError, "x_scale must be one number"),
+        ({"x0": None}, TypeError, "x0 is needed"),
+        ({"x0": [1.0, 0, 0]}, ValueError, r"x0 is not on Sphere\(2\): it has shape \(3,\)"),
+        ({"args": np.ones(2)}, TypeError, "args must be a tuple"),
+        ({"key": 0}, TypeError, "key must be a JAX key"),
+        ({"cost": jnp.sin}, ValueError, "cost must return a real number"),
+        ({"cost": lambda x: float(x[0])}, TypeError, "cost cannot be traced"),
+        ({"manifold": UserSphere(2)}, TypeError, "manifold cannot be traced"),
+        ({"manifold": m.AffineSubspace(scipy.sparse.eye(1, 2), [1])}, TypeError, "a dense A"),
+        ({"preconditioner": lambda x, v: np.sin(v)}, TypeError, "preconditioner cannot be traced"),
+        ({"preconditioner": lambda x, v: v[0]}, ValueError, "preconditioner must return the shape"),
+    ],
+)
+def test_a_bad_argument_is_named(change, error, message):
+    with pytest.raises(error, match=message):
+        minimize(**GOOD | change)
+
+
+def test_a_status_is_described_one_at_a_time():
+    assert describe(jnp.array(0))[0] is rtr.Status.CERTIFIED
+    for bad in (jnp.zeros(2, int), -1):
+        with pytest.raises(ValueError, match="status must be that of one solve"):
+            describe(bad)
+
+
+def test_calls_outside_jit_share_a_program_and_see_their_own_data():
+    before = len(tracing._LOOPS)
+    for target in np.array([[1.0, 2], [3, -4]]):
+
+        def cost(x, target=target):
+            return jnp.sum(jnp.logaddexp(x - target, target - x))
+
+        solution = minimize(cost, m.Euclidean(2), [0, 0], key=jax.random.PRNGKey(3))
+        np.testing.assert_allclose(pickle.loads(pickle.dumps(solution)).point, target)
+    assert len(tracing._LOOPS) == before + 1
