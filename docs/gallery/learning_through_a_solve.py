@@ -17,9 +17,9 @@ import riemannian_rtr as rtr
 rng = np.random.default_rng(0)
 rotations = rtr.manifolds.SpecialOrthogonalGroup(3)
 noise = np.geomspace(0.05, 0.25, 6)
-truths = np.stack([rotations.random_point(rng) for _ in range(300)])
+truths = np.stack([rotations.random_point(rng) for _ in range(1000)])
 points = rng.normal(size=(5, 3))
-readings = (points @ truths.mT)[:, None] + noise[:, None, None] * rng.normal(size=(300, 6, 5, 3))
+readings = (points @ truths.mT)[:, None] + noise[:, None, None] * rng.normal(size=(1000, 6, 5, 3))
 
 
 def misfit(R, weights, reading):

@@ -23,7 +23,7 @@ from .iterate import State
 from .model import Problem
 from .scaling import Blocks
 from .solution import code_of
-from .stopping import least_curvature
+from .stopping import first_curvature_tolerance
 from .tracing import Traced, run_compiled, trace
 from .vectors import axpy, conform, nonzero, precision, safe_norm, times, while_loop
 
@@ -114,7 +114,7 @@ def _solved(problem: Problem, x: Point, end: State, options: Options, rhs: Vecto
     # shift covers those, and refinement removes its effect on the others.
     implied = model.norm(model.gradient) / nonzero(Blocks(problem.geometry, x).extent(x, scale))
     shift = jnp.clip(
-        CLEAR * implied, CLEAR * CLEAR * eps, least_curvature(problem.geometry.dim, eps)
+        CLEAR * implied, CLEAR * CLEAR * eps, first_curvature_tolerance(problem.geometry.dim, eps)
     )
     shifted = model.shifted(map_leaves(lambda _: shift, scale.factors))
     target = CLEAR * eps

@@ -39,7 +39,7 @@ class State(NamedTuple):
     """The largest error that the cost has shown since then."""
 
 
-class Start(NamedTuple):
+class Origin(NamedTuple):
     """Where the run began."""
 
     point: Point
@@ -69,11 +69,13 @@ class Iterate(NamedTuple):
     """The least error of the cost: its own rounding, and the effect of that of the point."""
 
     @classmethod
-    def at(cls, state: State, start: Start, model: Model, gradient: Vector, blocks: Blocks) -> Self:
+    def at(
+        cls, state: State, origin: Origin, model: Model, gradient: Vector, blocks: Blocks
+    ) -> Self:
         """The iterate of this state, given the unscaled model and the Euclidean gradient."""
         x, scale, real = state.point, state.scale, precision(state.point)
         scaled, extent = scale.applied_to(model), blocks.extent(x, scale)
-        reach = largest((extent, blocks.extent(start.point, scale), 1 / largest(scale.factors)))
+        reach = largest((extent, blocks.extent(origin.point, scale), 1 / largest(scale.factors)))
         eps = float(real.eps)
         sensitivity = dot(map_leaves(abs, x), map_leaves(abs, gradient))
         rounding = eps * (abs(state.cost) + sensitivity) + (eps * extent) ** 2
@@ -87,8 +89,8 @@ class Iterate(NamedTuple):
             slope=scaled.norm(scaled.gradient),
             extent=extent,
             reach=reach.astype(real.dtype),
-            gain=jnp.maximum(start.cost - state.cost, 0),
-            growth=largest(x) / jnp.maximum(largest(start.point), 1),
+            gain=jnp.maximum(origin.cost - state.cost, 0),
+            growth=largest(x) / jnp.maximum(largest(origin.point), 1),
             rounding=rounding.astype(real.dtype),
         )
 

@@ -12,7 +12,7 @@ from ..solver.status import Status
 from ..solver.stopping.tolerances import CURVATURE
 from ..solver.subproblem.recycling import SHRINK
 from . import stopping
-from .iterate import Iterate, Start, State
+from .iterate import Iterate, Origin, State
 from .model import Problem
 from .preparation import first_state, measured
 from .solution import RUNNING, first_status
@@ -37,15 +37,15 @@ class _Trial(NamedTuple):
 def solve(problem: Problem, x0: Point, options: Options) -> State:
     """Iterate until there is a status."""
     first = first_state(problem, x0, options)
-    iteration = partial(_iteration, problem, Start(first.point, first.cost), options)
+    iteration = partial(_iteration, problem, Origin(first.point, first.cost), options)
     return while_loop(lambda state: state.status == RUNNING, iteration, first)
 
 
-def _iteration(problem: Problem, start: Start, options: Options, state: State) -> State:
+def _iteration(problem: Problem, origin: Origin, options: Options, state: State) -> State:
     """A trial step, the ratio test and the next radius; or a test that ends the run."""
-    here, state, tolerances, b = measured(problem, start, options, state)
+    here, state, tolerances, b = measured(problem, origin, options, state)
     is_test = tolerances.calls_for_test
-    failure = stopping.failure(here, state, start, is_test, options)
+    failure = stopping.failure(here, state, origin, is_test, options)
     # Under vmap a member that has ended still runs this body. It must not prolong the inner loops.
     is_active = (state.status == RUNNING) & (failure == RUNNING)
 

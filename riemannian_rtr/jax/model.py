@@ -1,7 +1,6 @@
 """The problem and its quadratic model, as functions that JAX can trace."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any, NamedTuple, Self
 
 import jax.numpy as jnp
@@ -53,9 +52,12 @@ class Problem(NamedTuple):
         """The model, and the Euclidean gradient."""
         space, dtype, given = self.geometry.at(x), precision(x).dtype, self.preconditioner
         euclidean_gradient, euclidean_hessian = pulled_back(self.euclidean_gradient, x)
-        convert, tangent = space.hessian(euclidean_gradient), partial(conform, space.zero())
+        convert, zero = space.hessian(euclidean_gradient), space.zero()
         if convert is None:
             raise TypeError(f"manifold ({self.geometry}) has no formula for the Hessian.")
+
+        def tangent(v: Vector) -> Vector:
+            return conform(zero, v) if self.geometry.dim else zero  # or it would be rounding error
 
         def hessian(v: Vector) -> Vector:
             return tangent(convert(euclidean_hessian(conform(x, space.embedding(v))), v))

@@ -12,11 +12,11 @@ from ..solver.problem import FEW
 from ..solver.scale import FIRST_RADIUS, PERIOD
 from ..solver.scaling.factors import IMBALANCE, MILD_IMBALANCE
 from ..solver.status import Status
-from .iterate import Iterate, Start, State
+from .iterate import Iterate, Origin, State
 from .model import Model, Problem
 from .scaling import Blocks, Scale, equilibrate
 from .solution import RUNNING, first_status
-from .stopping import Tolerances, least_curvature, tolerances
+from .stopping import Tolerances, first_curvature_tolerance, tolerances
 from .vectors import conform, largest, nonzero, precision, select, smallest, times
 
 
@@ -44,7 +44,7 @@ def first_state(problem: Problem, x0: Point, options: Options) -> State:
 
 
 def measured(
-    problem: Problem, start: Start, options: Options, state: State
+    problem: Problem, origin: Origin, options: Options, state: State
 ) -> tuple[Iterate, State, Tolerances, Vector]:
     """The iterate, the state in its scale, the tolerances, and a fresh uniform unit vector.
 
@@ -52,7 +52,7 @@ def measured(
     """
     model, gradient = problem.model_at(state.point)
     blocks = Blocks(problem.geometry, state.point)
-    before = Iterate.at(state, start, model, gradient, blocks)
+    before = Iterate.at(state, origin, model, gradient, blocks)
     may_end = tolerances(before, state, options, problem.geometry).calls_for_test
     state = _remeasured(state, before, model, blocks, problem.geometry.dim, may_end)
 
@@ -62,7 +62,7 @@ def measured(
         size = nonzero(_dual_norm(state.scale.applied_to(model), b) ** 2)
         size *= state.scale.preconditioner_size
         state = state._replace(scale=state.scale._replace(preconditioner_size=size))
-    here = Iterate.at(state, start, model, gradient, blocks)
+    here = Iterate.at(state, origin, model, gradient, blocks)
 
     # In the new scale, the trust region keeps the gain that its slope promises.
     slopes = [_dual_norm(each.model, each.model.gradient) for each in (here, before)]
@@ -95,7 +95,7 @@ def _remeasured(
         model,
         scale,
         cost_size=abs(here.cost) + here.gain,
-        resolution=least_curvature(dim, here.eps),
+        resolution=first_curvature_tolerance(dim, here.eps),
         imbalance=jnp.where(may_end | is_equilibrated, mild, large),
         products=state.products,
         is_due=is_due,

@@ -14,7 +14,7 @@ from ..solver.stopping.certificate import passing_residual
 from . import tcg
 from .iterate import Iterate, State
 from .model import Model, Problem
-from .stopping import Tolerances, least_curvature
+from .stopping import Tolerances, first_curvature_tolerance
 from .vectors import axpy, conform, dot, select, times, while_loop
 
 
@@ -93,7 +93,7 @@ def _trust_region(
     share = jnp.where(is_last, rounding, jnp.clip(fall**2, rounding, DEFAULTS["residual_linear"]))
     target = jnp.maximum(share * slope, jnp.minimum(tolerances.slope / 2, slope / CLEAR))
     # It steadies CG where minimizers are not isolated, but must not shorten a long, flat step.
-    least, most = jnp.where(is_last, rounding, 0), least_curvature(dim, here.eps)
+    least, most = jnp.where(is_last, rounding, 0), first_curvature_tolerance(dim, here.eps)
     shift = jnp.clip(slope / state.radius / CLEAR, least, most)
     return _Subproblem(
         shift=map_leaves(lambda _: shift, here.scale.factors),

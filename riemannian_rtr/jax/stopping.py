@@ -12,7 +12,7 @@ from ..solver.probes import CLEAR
 from ..solver.problem import FEW
 from ..solver.status import Status
 from ..solver.stopping.tolerances import ASSEMBLED_CURVATURE, CURVATURE, GRADIENT, SHARP_CURVATURE
-from .iterate import Iterate, Start, State
+from .iterate import Iterate, Origin, State
 from .solution import first_status
 from .vectors import largest, nonzero
 
@@ -40,14 +40,14 @@ class Tolerances(NamedTuple):
     """Whether the curvature is to be tested here."""
 
 
-def least_curvature(dim: int, eps: float) -> float:
+def first_curvature_tolerance(dim: int, eps: float) -> float:
     """The first ε. With few variables CG resolves every eigenvalue, whatever it is."""
     return max(ASSEMBLED_CURVATURE if dim <= FEW else SHARP_CURVATURE, CLEAR * CLEAR * eps)
 
 
 def tolerances(here: Iterate, state: State, options: Options, geometry: Geometry) -> Tolerances:
     """The tolerances at a point, and whether its gradient meets them."""
-    least, given = least_curvature(geometry.dim, here.eps), options.gradient_tolerance
+    least, given = first_curvature_tolerance(geometry.dim, here.eps), options.gradient_tolerance
     negligible = here.rounding + state.noise
     if given is None:
         negligible = jnp.maximum(negligible, _SLIGHT * jnp.minimum(abs(here.cost), here.gain))
@@ -86,10 +86,10 @@ def _at_zero(here: Iterate, state: State, geometry: Geometry) -> Array:
     return jnp.where(has_vanished, jnp.sqrt(zero), 0)
 
 
-def failure(here: Iterate, state: State, start: Start, is_test: Array, options: Options) -> Array:
+def failure(here: Iterate, state: State, origin: Origin, is_test: Array, options: Options) -> Array:
     """The status with which the run ends before a step from here, if any."""
     has_run_off = (here.gain > 0) & (here.growth * here.eps**2 > 1)
-    has_plunged = here.cost * here.eps**4 < jnp.minimum(start.cost, -1)
+    has_plunged = here.cost * here.eps**4 < jnp.minimum(origin.cost, -1)
     return first_status(
         (has_run_off | has_plunged, Status.UNBOUNDED),
         (~jnp.isfinite(here.gradient_norm), Status.NONFINITE_GRADIENT),

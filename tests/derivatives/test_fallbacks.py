@@ -130,7 +130,5 @@ def test_a_solve_inside_a_transformation_is_refused_clearly(transform, traced):
         x0, target = (a * ones, 2) if traced == "start" else (ones, a)
         return rtr.minimize(lambda x: jnp.sum((x - target) ** 2), Euclidean(2), x0).point
 
-    with pytest.raises(
-        TypeError, match=r"cannot run under jax\.jit.*rtr\.jax\.minimize"
-    ):
+    with pytest.raises(TypeError, match=r"cannot run under jax\.jit.*rtr\.jax\.minimize"):
         transform(solve)(ones)

@@ -40,6 +40,15 @@ def test_the_minimizer_is_found_and_moves_as_differences_say(entry):
     np.testing.assert_allclose(slopes[1], (values[3] - values[2]) / 2e-4, rtol=1e-5)
 
 
+def test_a_manifold_of_one_point_is_solved_at_once():
+    manifold, rng = m.Grassmann(3, 3), np.random.default_rng(0)
+    starts = stacked([manifold.random_point(rng) for _ in range(20)])
+    solve = jax.vmap(lambda x0: minimize(lambda X: jnp.sum(jnp.sin(X @ X.T)), manifold, x0))
+    solution = jit(solve)(starts)
+    assert solution.success.all()
+    assert not solution.iterations.any()
+
+
 OTHERS = {type(entry.manifold): entry for entry in catalogue.REGULAR}
 
 

@@ -101,7 +101,7 @@ class Geometry:
         return x if self._own is None else self._own.moved_onto(x, rng)
 
     def nearby_point(self, x: Point) -> Point:
-        if self._own is not None and self.built_in:
+        if self._own is not None:
             return self._own.nearby_point(x)
         return self.retraction(x, self.at(x).zero())
 
