@@ -67,10 +67,8 @@ class JaxLibrary(ArrayLibrary):
         return array
 
     def normal(self, rng: np.random.Generator, like: Array) -> Array:
-        if hasattr(rng, "next_key"):  # inside a compiled solve
-            sharding = jax.typeof(like).sharding
-            placed = sharding if sharding.mesh.explicit_axes else None
-            return jax.random.normal(rng.next_key(), like.shape, like.dtype, out_sharding=placed)
+        if hasattr(rng, "normal_like"):  # that of a compiled solve
+            return rng.normal_like(like)
         key = rng.integers(2**32, size=2, dtype=np.uint32)
         return _sampler(like.shape, like.dtype, like.sharding if like.committed else None)(key)
 

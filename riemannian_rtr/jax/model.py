@@ -69,7 +69,7 @@ class Problem(NamedTuple):
             return tangent(space.reproject(v))
 
         def random_vector(stream: Array) -> Vector:
-            generator: Any = KeyedGenerator(self.key, stream, dtype)
+            generator: Any = KeyedGenerator(self.key, stream, x)
             return tangent(space.random_vector(generator))
 
         # A second projection: the first leaves a normal part of eps·‖∇f‖, not eps·‖g‖.

@@ -1,45 +1,74 @@
 """Random numbers from a JAX key, through the interface that manifolds know."""
 
+import math
+from functools import partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 
-from ..arrays.types import Array
+from ..arrays.trees import leaves
+from ..arrays.types import Array, Point
+from .vectors import precision
 
 Shape = int | tuple[int, ...]
+_SMALL = 2**14
+"""Entries. A larger array may be worth sharding, and so has a draw of its own."""
 _STRIDE = 0x9E3779B9
 """Spreads the streams over 32 bits, away from the keys that the user has split from the same."""
 
 
 class KeyedGenerator:
-    """The common methods of `numpy.random.Generator`, on one numbered stream of a key."""
+    """The common methods of `numpy.random.Generator`, on one numbered stream of a key.
 
-    def __init__(self, key: Array, stream: Array, dtype: Any) -> None:
-        self._key, self._dtype = key, dtype
+    Each call of JAX's generator takes long to compile. So the small draws for a tangent vector at
+    x, of which a product makes two for each factor, are slices of one.
+    """
+
+    def __init__(self, key: Array, stream: Array, x: Point) -> None:
+        self._key, self._dtype = key, precision(x).dtype
         self._count = (stream + 1).astype(jnp.uint32) * jnp.uint32(_STRIDE)
+        sizes = (part.size * (1 + jnp.iscomplexobj(part)) for part in leaves(x))
+        size = sum(size for size in sizes if size <= _SMALL) * (1 + isinstance(x, tuple))
+        self._stock = jax.random.normal(self._next_key(), (size,), self._dtype)
 
-    def next_key(self) -> Array:
-        """A key that no other draw uses."""
-        self._count += 1
-        return jax.random.fold_in(self._key, self._count)
+    def standard_normal(
+        self, size: Shape = (), dtype: Any = None, out_sharding: Any = None
+    ) -> Array:
+        shape = _shape(size)
+        count = math.prod(shape)
+        if count > min(self._stock.size, _SMALL) or out_sharding is not None:
+            return jax.random.normal(
+                self._next_key(), shape, self._dtype, out_sharding=out_sharding
+            )
+        drawn, self._stock = self._stock[:count], self._stock[count:]
+        return drawn.reshape(shape)
 
-    def standard_normal(self, size: Shape = (), dtype: Any = None) -> Array:
-        return jax.random.normal(self.next_key(), _shape(size), self._dtype)
+    def normal_like(self, like: Array) -> Array:
+        """An isotropic Gaussian array with the type of `like`. Each device draws its own shard."""
+        sharding = jax.typeof(like).sharding
+        draw = partial(
+            self.standard_normal, like.shape, None, sharding if any(sharding.spec) else None
+        )
+        return (draw() + 1j * draw() if jnp.iscomplexobj(like) else draw()).astype(like.dtype)
 
     def normal(self, loc: Any = 0.0, scale: Any = 1.0, size: Shape = ()) -> Array:
         return loc + scale * self.standard_normal(size)
 
     def uniform(self, low: Any = 0.0, high: Any = 1.0, size: Shape = ()) -> Array:
-        return jax.random.uniform(self.next_key(), _shape(size), self._dtype, low, high)
+        return jax.random.uniform(self._next_key(), _shape(size), self._dtype, low, high)
 
     def integers(self, low: int, high: int | None = None, size: Shape = ()) -> Array:
         low, high = (0, low) if high is None else (low, high)
-        return jax.random.randint(self.next_key(), _shape(size), low, min(high, 2**31 - 1))
+        return jax.random.randint(self._next_key(), _shape(size), low, min(high, 2**31 - 1))
 
     def chisquare(self, df: int) -> Array:
         # JAX's own sampler is a rejection loop, which is slow to compile and to batch.
         return jnp.sum(self.standard_normal(df) ** 2)
+
+    def _next_key(self) -> Array:
+        self._count += 1
+        return jax.random.fold_in(self._key, self._count)
 
 
 def _shape(size: Shape) -> tuple[int, ...]:

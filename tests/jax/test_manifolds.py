@@ -59,7 +59,7 @@ def test_every_step_of_the_geometry_can_be_traced(entry):
 
     def geometry(x):
         space = manifold.tangent_space(x)
-        v = space.random_vector(KeyedGenerator(jax.random.key(0), jnp.array(0), float))
+        v = space.random_vector(KeyedGenerator(jax.random.key(0), jnp.array(0), x))
         v = space.reproject(space.hessian(x)(space.gradient(x), v))
         y = manifold.straight_descent(manifold.nearby_point(x), x, manifold.inner_product(x, v, v))
         return manifold.retraction(y, v)
@@ -135,7 +135,7 @@ def test_a_derivative_with_respect_to_the_manifold_is_refused():
 def test_the_generator_draws_the_distributions_that_it_names():
     @jit
     def draws(stream):
-        rng, n = KeyedGenerator(jax.random.key(0), stream, float), 10_000
+        rng, n = KeyedGenerator(jax.random.key(0), stream, (np.ones(10_000),)), 10_000
         samples = rng.standard_normal(n), rng.normal(2, 3, n), rng.uniform(1, 5, n)
         return jnp.stack([*samples, rng.integers(4, size=n)]), rng.chisquare(n) / n
 

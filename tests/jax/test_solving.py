@@ -233,6 +233,19 @@ def test_each_tolerance_and_limit_has_its_effect():
     np.testing.assert_array_equal(solution.curvature_tolerance[7:], [2.1, 1.9])
 
 
+def test_a_faint_saddle_passes_no_more_often_than_the_failure_probability():
+    diagonal = np.r_[-1.01e-3, np.linspace(1, 2, 29)]
+    options = {"curvature_tolerance": 1e-3, "failure_probability": 0.2, "max_iterations": 0}
+
+    def passes(key):
+        return minimize(cost, m.Euclidean(30), jnp.zeros(30), key=key, **options).success
+
+    def cost(x):
+        return diagonal @ x**2 / 2
+
+    assert 0.01 < jit(jax.vmap(passes))(jax.random.split(jax.random.key(0), 1000)).mean() < 0.2
+
+
 @cache
 def compiled_step():
     def step(H, g, inverse, v, norm, radius):
