@@ -2,7 +2,7 @@
 A hundred restarts at once
 ==========================
 
-Thirteen atoms that attract and repel by the Lennard-Jones potential have over a thousand stable
+Thirteen atoms that attract and repel by the Lennard-Jones potential have about a thousand stable
 arrangements, so one solve proves little. ``jax.vmap`` runs a hundred as one compiled program.
 """
 
@@ -35,8 +35,8 @@ energies = np.sort(solutions.cost)
 print(f"{len(np.unique(energies.round(6)))} different minima; the best is {energies[0]:.6f}")
 
 # %%
-# The check: every run has ended at a certified point, and the best is the centred icosahedron. Its
-# energy is in Wales and Doye, "Global optimization by basin-hopping", 1997.
+# The check: every run has ended at a certified point, and the best has the least energy known,
+# as the Cambridge Cluster Database lists it.
 
 assert np.all(solutions.success)
 assert abs(energies[0] + 44.326801) < 1e-6

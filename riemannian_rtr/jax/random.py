@@ -45,7 +45,7 @@ class KeyedGenerator:
         return drawn.reshape(shape)
 
     def normal_like(self, like: Array) -> Array:
-        """An isotropic Gaussian array with the type of `like`. Each device draws its own shard."""
+        """An isotropic Gaussian array with the shape, dtype and sharding of `like`."""
         sharding = jax.typeof(like).sharding
         draw = partial(
             self.standard_normal, like.shape, None, sharding if any(sharding.spec) else None

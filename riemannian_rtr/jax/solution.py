@@ -49,35 +49,24 @@ _STATUSES = tuple(_MESSAGES)
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Solution:
-    """The outcome of `minimize`: a tree of arrays. Under `jax.vmap` each gains the batch's axis.
-
-    Attributes
-    ----------
-    point : point
-        The last good point, with the structure and dtype of `x0`.
-    cost : array
-        The cost there.
-    gradient_norm : array
-        The norm of the Riemannian gradient there. It is infinite if the start was refused.
-    success : array of bool
-        Whether the point is certified.
-    status : array of int
-        Why the run ended. 0 is success, and `describe` explains each.
-    iterations, hessian_products : array of int
-        The steps that were tried, and the products that they and the certificate took.
-    curvature_tolerance : array
-        The certificate's claim: no eigenvalue of the Hessian is below minus this. It is infinite
-        without success.
-    """
+    """The outcome of `minimize`: a tree of arrays. Under `jax.vmap` each gains the batch's axis."""
 
     point: Point
+    """The last good point, with the structure and dtype of `x0`."""
     cost: Array
+    """The cost there."""
     gradient_norm: Array
+    """The norm of the Riemannian gradient there. It is infinite if the start was refused."""
     success: Array
+    """Whether the point is certified."""
     status: Array
+    """An integer for why the run ended. 0 is success, and `describe` explains each."""
     iterations: Array
+    """The number of steps that were tried."""
     hessian_products: Array
+    """The number of products, with those of the scaling and the certificate."""
     curvature_tolerance: Array
+    """No eigenvalue of the Hessian is below minus this. It is infinite without success."""
 
 
 def describe(status: Any) -> tuple[Status, str]:

@@ -168,7 +168,7 @@ def test_atoms_that_start_too_close_do_not_throw_the_others_away():
     starts = np.random.default_rng(0).uniform(0, 1.5, (30, 7, 3))
     solution = jit(jax.vmap(lambda X: minimize(energy, m.Euclidean(7, 3), X)))(starts)
     assert solution.success.all()
-    # The four minima of seven Lennard-Jones atoms (Hoare and Pal, 1971).
+    # The four minima of seven Lennard-Jones atoms.
     assert set(np.round(solution.cost, 3).tolist()) <= {-16.505, -15.935, -15.593, -15.533}
 
 

@@ -111,6 +111,14 @@ def test_a_batch_stays_split_over_the_devices(way):
     np.testing.assert_allclose(solution.cost, np.linalg.eigvalsh(matrices)[:, 0])
 
 
+def test_a_batch_of_frames_can_be_split_over_an_explicit_axis():
+    def solve(A):
+        return minimize(lambda X: jnp.sum(X * (A @ X)), m.Stiefel(6, 2), np.eye(6, 2)).point
+
+    points = jax.jit(jax.vmap(solve)).trace(split(np.stack([A, B]), AxisType.Explicit)).out_info
+    assert points.sharding.spec[0] == "rows"
+
+
 @pytest.mark.parametrize("axis_type", [AxisType.Auto, AxisType.Explicit])
 def test_a_point_that_is_split_over_the_devices_is_never_gathered(axis_type):
     manifold = m.Grassmann(64, 2)
