@@ -4,7 +4,6 @@ from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import lax
 
 from ..arrays.types import Array, Vector
 from .model import Model
@@ -41,9 +40,12 @@ def start(model: Model, v: Vector, r: Vector, v_norm: Array) -> CG:
 def tcg_bg(model: Model, cg: CG, radius: Array, target: Array, max_iterations: Array) -> CG:
     """Algorithm 2: CG in the ball of half the radius, then a gradient step if it got out."""
     cg = truncated_cg(model, cg, radius / 2, target, max_iterations)
-    needs_step = cg.out_of_bounds & (cg.rz > 0)
-    stepped: CG = lax.cond(needs_step, partial(boundary_gradient_step, model, radius), _same, cg)
-    return stepped
+
+    def needs_step(state: CG) -> Array:
+        return cg.out_of_bounds & (cg.rz > 0) & (state.iterations == cg.iterations)
+
+    # A loop that runs at most once. Under vmap, `lax.cond` would copy shared data for each member.
+    return while_loop(needs_step, partial(boundary_gradient_step, model, radius), cg)
 
 
 def truncated_cg(model: Model, cg: CG, radius: Array, target: Array, max_iterations: Array) -> CG:
@@ -100,7 +102,3 @@ def _distance_to(radius: Array, cg: CG) -> Array:
     length = jnp.sqrt(cg.pp)
     along, room = cg.vp / length / radius, jnp.maximum(1 - cg.vv / radius / radius, 0)
     return (jnp.sqrt(along * along + room) - along) * radius / length
-
-
-def _same(cg: CG) -> CG:
-    return cg

@@ -119,6 +119,16 @@ def test_a_batch_of_frames_can_be_split_over_an_explicit_axis():
     assert points.sharding.spec[0] == "rows"
 
 
+def test_the_members_of_a_sharded_batch_can_share_a_matrix():
+    manifold, rows = m.AffineSubspace(A[:2], np.zeros(2)), PartitionSpec("rows")
+    batch = jax.vmap(lambda y: minimize(lambda x: jnp.sum((x - y) ** 2), manifold, 0 * X0).point)
+    targets = split(B, AxisType.Auto)
+    batch = jax.shard_map(batch, mesh=targets.sharding.mesh, in_specs=rows, out_specs=rows)
+    np.testing.assert_allclose(
+        jit(batch)(targets), B - B @ np.linalg.pinv(A[:2]) @ A[:2], atol=1e-8
+    )
+
+
 @pytest.mark.parametrize("axis_type", [AxisType.Auto, AxisType.Explicit])
 def test_a_point_that_is_split_over_the_devices_is_never_gathered(axis_type):
     manifold = m.Grassmann(64, 2)
