@@ -14,6 +14,7 @@ from ..arrays.types import Array, Point, PointOperator
 from ..derivatives.given import require_function
 from ..manifolds.shared.geometry import Geometry, as_tuples
 from ..modeling.containers import Start, in_plain_tuples
+from ..modeling.initial_point import naming_the_start
 from ..modeling.x_scale import blockwise_sizes
 from ..solver.options import Options
 from ..solver.validation import refuse_unknown
@@ -32,11 +33,8 @@ def checked_start(manifold: Any, x0: Any) -> Start:
     geometry = Geometry(manifold)
     if x0 is None:
         raise TypeError("x0 is needed. manifold.random_point(rng) gives one.")
-    try:
+    with naming_the_start("x0", geometry):
         start = in_plain_tuples(geometry, x0)
-    except (TypeError, ValueError) as error:
-        kind = TypeError if isinstance(error, TypeError) else ValueError
-        raise kind(f"x0 is not on {geometry}: {error}") from error
     return start._replace(point=map_leaves(jnp.asarray, start.point))
 
 

@@ -26,28 +26,30 @@ class State(NamedTuple):
     measured_at: Array = 0
     """The count of products when the scale was last measured."""
     last_slope: Array = jnp.inf
+    """The norm of the scaled gradient at the last iteration."""
     last_newton_gain: Array = jnp.inf
     """The decrease that the last step predicted, if it was a whole Newton step."""
     has_escaped: Array = False
     """Whether the last step left a point that failed its test."""
     failed_escapes: Array = 0
+    """How often a step along negative curvature gained nothing, even at its shortest."""
     lowest_cost: Array = jnp.inf
     """The cost after the last step that clearly lowered it."""
     idle: Array = 0
-    """The iterations since then, but for those that enlarged the radius."""
+    """The iterations since that step, not counting those that enlarged the radius."""
     noise: Array = 0.0
-    """The largest error that the cost has shown since then."""
+    """The largest error that the cost has shown since that step."""
 
 
-class Origin(NamedTuple):
-    """Where the run began."""
+class InitialIterate(NamedTuple):
+    """The point at which the run began, and the cost there."""
 
     point: Point
     cost: Array
 
 
 class Iterate(NamedTuple):
-    """A point with its model and sizes. But for the first four, they are in scaled variables."""
+    """A point with its scaled model. The two gradient fields before `scale` are not scaled."""
 
     point: Point
     cost: Array
@@ -60,22 +62,22 @@ class Iterate(NamedTuple):
     extent: Array
     """The size of the point."""
     reach: Array
-    """That, the size of the start, or one of the user's units: whichever is most."""
+    """The largest of `extent`, the size of the start, and the scaled length of a unit step."""
     gain: Array
     """By how much the run has lowered the cost."""
     growth: Array
     """The largest entry of the point, over that of the start or 1."""
     rounding: Array
-    """The least error of the cost: its own rounding, and the effect of that of the point."""
+    """A lower bound on the cost's error: its own rounding, plus the effect of rounding x."""
 
     @classmethod
     def at(
-        cls, state: State, origin: Origin, model: Model, gradient: Vector, blocks: Blocks
+        cls, state: State, initial: InitialIterate, model: Model, gradient: Vector, blocks: Blocks
     ) -> Self:
         """The iterate of this state, given the unscaled model and the Euclidean gradient."""
         x, scale, real = state.point, state.scale, precision(state.point)
         scaled, extent = scale.applied_to(model), blocks.extent(x, scale)
-        reach = largest((extent, blocks.extent(origin.point, scale), 1 / largest(scale.factors)))
+        reach = largest((extent, blocks.extent(initial.point, scale), 1 / largest(scale.factors)))
         eps = float(real.eps)
         sensitivity = dot(map_leaves(abs, x), map_leaves(abs, gradient))
         rounding = eps * (abs(state.cost) + sensitivity) + (eps * extent) ** 2
@@ -89,8 +91,8 @@ class Iterate(NamedTuple):
             slope=scaled.norm(scaled.gradient),
             extent=extent,
             reach=reach.astype(real.dtype),
-            gain=jnp.maximum(origin.cost - state.cost, 0),
-            growth=largest(x) / jnp.maximum(largest(origin.point), 1),
+            gain=jnp.maximum(initial.cost - state.cost, 0),
+            growth=largest(x) / jnp.maximum(largest(initial.point), 1),
             rounding=rounding.astype(real.dtype),
         )
 

@@ -12,11 +12,11 @@ from ..solver.status import Status
 from ..solver.stopping.tolerances import CURVATURE
 from ..solver.subproblem.recycling import SHRINK
 from . import stopping
-from .iterate import Iterate, Origin, State
+from .iterate import InitialIterate, Iterate, State
 from .model import Problem
-from .preparation import first_state, measured
+from .preparation import first_state, prepared_iterate
 from .solution import RUNNING, first_status
-from .steps import InnerEnd, Step, euclidean_escape, step_or_test
+from .steps import CGOutcome, Step, euclidean_escape, step_or_test
 from .stopping import Tolerances
 from .vectors import axpy, conform, dot, largest, select, smallest, while_loop
 
@@ -37,15 +37,15 @@ class _Trial(NamedTuple):
 def solve(problem: Problem, x0: Point, options: Options) -> State:
     """Iterate until there is a status."""
     first = first_state(problem, x0, options)
-    iteration = partial(_iteration, problem, Origin(first.point, first.cost), options)
+    iteration = partial(_iteration, problem, InitialIterate(first.point, first.cost), options)
     return while_loop(lambda state: state.status == RUNNING, iteration, first)
 
 
-def _iteration(problem: Problem, origin: Origin, options: Options, state: State) -> State:
+def _iteration(problem: Problem, initial: InitialIterate, options: Options, state: State) -> State:
     """A trial step, the ratio test and the next radius; or a test that ends the run."""
-    here, state, tolerances, b = measured(problem, origin, options, state)
+    here, state, tolerances, b = prepared_iterate(problem, initial, options, state)
     is_test = tolerances.calls_for_test
-    failure = stopping.failure(here, state, origin, is_test, options)
+    failure = stopping.failure(here, state, initial, is_test, options)
     # Under vmap a member that has ended still runs this body. It must not prolong the inner loops.
     is_active = (state.status == RUNNING) & (failure == RUNNING)
 
@@ -58,23 +58,23 @@ def _iteration(problem: Problem, origin: Origin, options: Options, state: State)
         trial = select(gains, _Trial(y, cost, 0.5, 0.0), trial)  # this ρ keeps the radius
         is_test &= ~gains
 
-    status = _verdict(state, tolerances, is_test, step, cg, trial, options)
+    status = _status_after_trial(state, tolerances, is_test, step, cg, trial, options)
     state = state._replace(
         status=jnp.where(is_active, status, failure),
         gradient_norm=here.gradient_norm,
         curvature_tolerance=_certified_curvature(here, tolerances.curvature, options),
         products=state.products + cg.products,
     )
-    following = _after(here, state, tolerances.calls_for_test, step, cg, trial, options)
+    following = _next_state(here, state, tolerances.calls_for_test, step, cg, trial, options)
     return select(state.status == RUNNING, following, state)
 
 
-def _after(
+def _next_state(
     here: Iterate,
     state: State,
     is_escape: Array,
     step: Step,
-    cg: InnerEnd,
+    cg: CGOutcome,
     trial: _Trial,
     options: Options,
 ) -> State:
@@ -97,12 +97,12 @@ def _after(
     )
 
 
-def _verdict(
+def _status_after_trial(
     state: State,
     tolerances: Tolerances,
     is_test: Array,
     step: Step,
-    cg: InnerEnd,
+    cg: CGOutcome,
     trial: _Trial,
     options: Options,
 ) -> Array:
@@ -130,8 +130,8 @@ def _trial(problem: Problem, here: Iterate, step: Step, is_escape: Array) -> _Tr
     # by the trapezoid rule (Hager and Zhang's approximate Wolfe conditions).
     by_gradients = dot(axpy(1, gradient, here.euclidean_gradient), axpy(-1, y, x)) / 2
     by_gradients = by_gradients.astype(cost.dtype)
-    blur = CLEAR * CLEAR * (here.rounding + here.eps * here.reach**2)
-    is_hidden = (jnp.maximum(abs(actual), step.decrease) <= blur) | (actual == 0)
+    largest_error = CLEAR * CLEAR * (here.rounding + here.eps * here.reach**2)
+    is_hidden = (jnp.maximum(abs(actual), step.decrease) <= largest_error) | (actual == 0)
     is_hidden &= CLEAR * abs(by_gradients + step.theta - step.decrease) <= step.decrease
     # Near convergence both decreases are rounding errors. Adding their size sends ρ to 1.
     slack = CLEAR * here.rounding
@@ -144,7 +144,7 @@ def _trial(problem: Problem, here: Iterate, step: Step, is_escape: Array) -> _Tr
 def _next_radius(step: Step, rho: Array, out_of_bounds: Array, options: Options) -> Array:
     growth = jnp.where(abs(rho - 1) < _EXACT, 8, 2)
     kept = step.radius * jnp.where((rho > options.expand_ratio) & out_of_bounds, growth, 1)
-    # Below the length of a poor step, or the next would be the same.
+    # The radius must fall below the length of a poor step, or the same step would come again.
     shrunk = SHRINK * jnp.minimum(step.radius, 2 * step.length)
     return jnp.where(rho >= options.shrink_ratio, kept, shrunk)
 

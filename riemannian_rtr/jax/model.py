@@ -57,7 +57,8 @@ class Problem(NamedTuple):
             raise TypeError(f"manifold ({self.geometry}) has no formula for the Hessian.")
 
         def tangent(v: Vector) -> Vector:
-            return conform(zero, v) if self.geometry.dim else zero  # or it would be rounding error
+            # On a manifold of one point, a computed tangent vector is pure rounding error.
+            return conform(zero, v) if self.geometry.dim else zero
 
         def hessian(v: Vector) -> Vector:
             return tangent(convert(euclidean_hessian(conform(x, space.embedding(v))), v))

@@ -12,7 +12,7 @@ from ..solver.problem import FEW
 from ..solver.scale import FIRST_RADIUS, PERIOD
 from ..solver.scaling.factors import IMBALANCE, MILD_IMBALANCE
 from ..solver.status import Status
-from .iterate import Iterate, Origin, State
+from .iterate import InitialIterate, Iterate, State
 from .model import Model, Problem
 from .scaling import Blocks, Scale, equilibrate
 from .solution import RUNNING, first_status
@@ -43,8 +43,8 @@ def first_state(problem: Problem, x0: Point, options: Options) -> State:
     return typed
 
 
-def measured(
-    problem: Problem, origin: Origin, options: Options, state: State
+def prepared_iterate(
+    problem: Problem, initial: InitialIterate, options: Options, state: State
 ) -> tuple[Iterate, State, Tolerances, Vector]:
     """The iterate, the state in its scale, the tolerances, and a fresh uniform unit vector.
 
@@ -52,7 +52,7 @@ def measured(
     """
     model, gradient = problem.model_at(state.point)
     blocks = Blocks(problem.geometry, state.point)
-    before = Iterate.at(state, origin, model, gradient, blocks)
+    before = Iterate.at(state, initial, model, gradient, blocks)
     may_end = tolerances(before, state, options, problem.geometry).calls_for_test
     state = _remeasured(state, before, model, blocks, problem.geometry.dim, may_end)
 
@@ -62,7 +62,7 @@ def measured(
         size = nonzero(_dual_norm(state.scale.applied_to(model), b) ** 2)
         size *= state.scale.preconditioner_size
         state = state._replace(scale=state.scale._replace(preconditioner_size=size))
-    here = Iterate.at(state, origin, model, gradient, blocks)
+    here = Iterate.at(state, initial, model, gradient, blocks)
 
     # In the new scale, the trust region keeps the gain that its slope promises.
     slopes = [_dual_norm(each.model, each.model.gradient) for each in (here, before)]
@@ -86,17 +86,19 @@ def _remeasured(
     is_due &= state.status == RUNNING
     # Entries of one size suggest one unit. An imbalance then comes from a poor start, and
     # equilibrating would throw the soft variables far away.
-    large = jnp.where(blocks.are_commensurate() & (state.products < PERIOD), jnp.inf, IMBALANCE)
+    large_imbalance = jnp.where(
+        blocks.are_commensurate() & (state.products < PERIOD), jnp.inf, IMBALANCE
+    )
     # Equilibrating slows a well-scaled problem, but a saddle could hide even in a mild imbalance.
     # With many variables, the estimates alone differ by more.
-    mild = MILD_IMBALANCE * (1 if dim <= FEW else CLEAR)
+    mild_imbalance = MILD_IMBALANCE * (1 if dim <= FEW else CLEAR)
     scale, products = equilibrate(
         blocks,
         model,
         scale,
         cost_size=abs(here.cost) + here.gain,
         resolution=first_curvature_tolerance(dim, here.eps),
-        imbalance=jnp.where(may_end | is_equilibrated, mild, large),
+        imbalance=jnp.where(may_end | is_equilibrated, mild_imbalance, large_imbalance),
         products=state.products,
         is_due=is_due,
     )

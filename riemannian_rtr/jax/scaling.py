@@ -16,12 +16,10 @@ from ..arrays.types import Array, Point, Vector
 from ..manifolds.shared.geometry import Geometry
 from ..solver.blocks import Blockwise, divide, multiply
 from ..solver.probes import CLEAR, MISFIT
-from ..solver.scaling.factors import MILD_IMBALANCE
+from ..solver.scaling.factors import MILD_IMBALANCE, SWEEPS
 from .model import Model
 from .vectors import conform, dot, largest, nonzero, precision, safe_norm, select, times, while_loop
 
-_SWEEPS = 10
-"""Of Ruiz's iteration, at most. Each halves the logarithm of the imbalance."""
 _SAMPLES = 5
 """Products in a sweep. Each tenfold of the dimension adds one, and a single block takes three."""
 
@@ -129,11 +127,11 @@ def equilibrate(
         rows = map_leaves(row, sums.responses, errors, sums.lengths, slopes)
         level = nonzero(largest(rows))
 
-        def if_real(row: Array, response: Array, error: Array) -> Array:
+        def unless_noise(row: Array, response: Array, error: Array) -> Array:
             # A row of zeros, or of rounding errors, says nothing of the block's unit.
             return jnp.where((row == 0) | (error > MISFIT * response), level, row)
 
-        rows = map_leaves(if_real, rows, sums.responses, errors)
+        rows = map_leaves(unless_noise, rows, sums.responses, errors)
         differ = largest(map_leaves(lambda row: level / row, rows)) > imbalance
         rows = map_leaves(lambda row: jnp.where(differ | (count > products), row, level), rows)
         scale = scale._replace(
@@ -141,7 +139,7 @@ def equilibrate(
             lengths=divide(sums.lengths, map_leaves(nonzero, sums.entries)),
         )
         count += blocks.samples
-        return scale, count, differ & (count < products + _SWEEPS * blocks.samples)
+        return scale, count, differ & (count < products + SWEEPS * blocks.samples)
 
     return while_loop(lambda state: state[2], sweep, (scale, products, is_due))[:2]
 
@@ -150,7 +148,7 @@ class _Sums(NamedTuple):
     """Sums over random vectors u: of u and Hu, and for each block, of their sizes."""
 
     stream: Array
-    """That of the next u."""
+    """The number of the random stream for the next u."""
     vectors: Vector
     products: Vector
     responses: Blockwise
@@ -162,8 +160,10 @@ class _Sums(NamedTuple):
 
 
 def _sampled(blocks: Blocks, model: Model, first_stream: Array) -> _Sums:
-    """The last vector cancels the others, so that the products add up to their rounding error."""
+    """Apply the Hessian to random vectors, and add up the results.
 
+    The last vector cancels the others, so that the products add up to their rounding error.
+    """
     last = first_stream + blocks.samples - 1
 
     def add_one(sums: _Sums) -> _Sums:

@@ -32,7 +32,7 @@ class Step(NamedTuple):
     """Whether it is an escape so short that the gain of a shorter one would not show."""
 
 
-class InnerEnd(NamedTuple):
+class CGOutcome(NamedTuple):
     """How CG ended. If it has neither converged nor left its ball, it ran out of iterations."""
 
     has_converged: Array
@@ -47,7 +47,7 @@ class _Subproblem(NamedTuple):
     shift: Blockwise
     noise: Array
     residual: Vector
-    """At zero."""
+    """The right-hand side: −g for a step, b for a test."""
     radius: Array
     target: Array
     max_iterations: Array
@@ -61,7 +61,7 @@ def step_or_test(
     options: Options,
     dim: int,
     is_active: Array,
-) -> tuple[Step, InnerEnd]:
+) -> tuple[Step, CGOutcome]:
     """The step, and how CG ended. b is a uniform unit vector.
 
     One loop does both jobs, or a batch whose members are at different stages would run two.
@@ -78,7 +78,7 @@ def step_or_test(
     cg = tcg.tcg_bg(model, cg, task.radius, task.target, limit)
     step = Step(cg.v, jnp.sqrt(cg.vv), state.radius, cg.decrease, theta, False)
     has_converged = ~cg.out_of_bounds & (cg.residual_norm <= task.target)
-    end = InnerEnd(has_converged, cg.out_of_bounds, jnp.isfinite(cg.decrease), cg.iterations + 1)
+    end = CGOutcome(has_converged, cg.out_of_bounds, jnp.isfinite(cg.decrease), cg.iterations + 1)
     return select(is_test, _escape(here, state, task, cg), step), end
 
 
@@ -87,13 +87,17 @@ def _trust_region(
 ) -> _Subproblem:
     slope, rounding = here.slope, CLEAR * here.eps
     # Once the cost cannot show the gain, only an exact step finds what stiff directions hide.
-    is_last = (slope <= rounding * here.extent) | (slope * slope <= 2 * tolerances.negligible)
+    is_near_the_end = (slope <= rounding * here.extent) | (
+        slope * slope <= 2 * tolerances.negligible
+    )
     # ω₂‖g‖ is the square of the last fall in ‖g‖, which has no unit (Eisenstat and Walker).
     fall = jnp.where(state.iterations == 0, 1, slope / state.last_slope)
-    share = jnp.where(is_last, rounding, jnp.clip(fall**2, rounding, DEFAULTS["residual_linear"]))
+    share = jnp.where(
+        is_near_the_end, rounding, jnp.clip(fall**2, rounding, DEFAULTS["residual_linear"])
+    )
     target = jnp.maximum(share * slope, jnp.minimum(tolerances.slope / 2, slope / CLEAR))
-    # It steadies CG where minimizers are not isolated, but must not shorten a long, flat step.
-    least, most = jnp.where(is_last, rounding, 0), first_curvature_tolerance(dim, here.eps)
+    # The shift steadies CG where minimizers are not isolated. It must not shorten a long step.
+    least, most = jnp.where(is_near_the_end, rounding, 0), first_curvature_tolerance(dim, here.eps)
     shift = jnp.clip(slope / state.radius / CLEAR, least, most)
     return _Subproblem(
         shift=map_leaves(lambda _: shift, here.scale.factors),

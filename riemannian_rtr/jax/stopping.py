@@ -12,7 +12,7 @@ from ..solver.probes import CLEAR
 from ..solver.problem import FEW
 from ..solver.status import Status
 from ..solver.stopping.tolerances import ASSEMBLED_CURVATURE, CURVATURE, GRADIENT, SHARP_CURVATURE
-from .iterate import Iterate, Origin, State
+from .iterate import InitialIterate, Iterate, State
 from .solution import first_status
 from .vectors import largest, nonzero
 
@@ -86,10 +86,12 @@ def _at_zero(here: Iterate, state: State, geometry: Geometry) -> Array:
     return jnp.where(has_vanished, jnp.sqrt(zero), 0)
 
 
-def failure(here: Iterate, state: State, origin: Origin, is_test: Array, options: Options) -> Array:
+def failure(
+    here: Iterate, state: State, initial: InitialIterate, is_test: Array, options: Options
+) -> Array:
     """The status with which the run ends before a step from here, if any."""
     has_run_off = (here.gain > 0) & (here.growth * here.eps**2 > 1)
-    has_plunged = here.cost * here.eps**4 < jnp.minimum(origin.cost, -1)
+    has_plunged = here.cost * here.eps**4 < jnp.minimum(initial.cost, -1)
     return first_status(
         (has_run_off | has_plunged, Status.UNBOUNDED),
         (~jnp.isfinite(here.gradient_norm), Status.NONFINITE_GRADIENT),

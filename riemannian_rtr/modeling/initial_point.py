@@ -1,7 +1,8 @@
 """The seed and the starting point, checked."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from numbers import Integral
 from typing import Any
 
@@ -51,18 +52,25 @@ def starting_point(
     """
     value = geometry.random_point(rng) if x0 is None else x0
     name = x0_name if x0 is not None else "the result of manifold.random_point"
-    try:
+    with naming_the_start(name, geometry):
         geometry, x, structure = _flattened(geometry, value)
         moved = x if on_moving is None else geometry.moved_onto(x, rng)
         geometry.check_point(moved)
+    if on_moving is not None and moved is not x:
+        on_moving(f"{name} is not on {geometry}, so it was moved onto it.")
+    return Start(geometry, vectors_like(x).conform(moved, name), structure)
+
+
+@contextmanager
+def naming_the_start(name: str, geometry: Geometry) -> Iterator[None]:
+    """Add the start's name and the manifold to an error that reading the start raises."""
+    try:
+        yield
     except TracedError:
         raise
     except (TypeError, ValueError) as error:
         kind = TypeError if isinstance(error, TypeError) else ValueError
         raise kind(f"{name} is not on {geometry}: {error}") from error
-    if on_moving is not None and moved is not x:
-        on_moving(f"{name} is not on {geometry}, so it was moved onto it.")
-    return Start(geometry, vectors_like(x).conform(moved, name), structure)
 
 
 def _flattened(geometry: Geometry, value: Any) -> Start:

@@ -22,7 +22,7 @@ MILD_IMBALANCE = 30.0
 """The ratio of row norms that counts as an imbalance once a problem has been equilibrated."""
 _ILL_CONDITIONED = 1e5
 """h over a curvature that the run has met. From here on, CG alone struggles."""
-_SWEEPS = 10
+SWEEPS = 10
 """Of Ruiz's iteration, at most. Each halves the logarithm of the imbalance."""
 
 
@@ -151,7 +151,7 @@ def _by_assembly(here: Iterate, is_final: bool) -> Iterate:
 
 def _by_sampling(here: Iterate) -> Iterate:
     """Ruiz's scaling, from estimates of the row norms."""
-    for _ in range(_SWEEPS):
+    for _ in range(SWEEPS):
         norms = rows.estimate(here)
         here = _rescaled(here, blocks.apply(lambda xp, r: xp.where(r > 0, r, 1.0) ** -0.5, norms))
         least, largest = blocks.extremes(norms)
