@@ -60,13 +60,39 @@ def test_a_gset_file_gives_its_weights(read):
     )
 
 
-@pytest.mark.parametrize("symmetry", ["symmetric", "general"])
-@pytest.mark.parametrize("field", ["real", "pattern"])
-def test_a_matrix_market_file_from_scipy_gives_its_weights(tmp_path, symmetry, field):
-    matrix = scipy.sparse.coo_array(WEIGHTS + np.eye(4))
-    scipy.io.mmwrite(tmp_path / "a.mtx", matrix, field=field, symmetry=symmetry)
-    weights = read_graph(str(tmp_path / "a.mtx")).weights.toarray()
-    np.testing.assert_equal(weights, WEIGHTS if field == "real" else WEIGHTS != 0)
+@pytest.mark.parametrize("symmetry", ["symmetric", "hermitian", "general"])
+@given(seed=st.integers(0, 1000), dtype=st.sampled_from("dfiI"), form=st.integers(0, 2))
+def test_what_scipy_writes_is_read_as_scipy_reads_it(tmp_path_factory, symmetry, seed, dtype, form):
+    rng, path = np.random.default_rng(seed), tmp_path_factory.getbasetemp() / "a.mtx"
+    i, j = np.hstack([[[0, 1], [2, 3]], rng.integers(4, size=(2, 12))])  # with repeats and loops
+    values = np.repeat(rng.choice([0, 1, 2.5], i.size), 2).astype(dtype)
+    matrix = scipy.sparse.coo_array((values, (np.c_[i, j].ravel(), np.c_[j, i].ravel())))
+    field = "pattern" if form == 2 else None
+    scipy.io.mmwrite(path, matrix if form else matrix.toarray(), "a\n*b", field, symmetry=symmetry)
+    theirs = scipy.sparse.coo_array(scipy.io.mmread(path)).toarray()
+    np.testing.assert_equal(read_graph(str(path)).weights.toarray(), theirs * (1 - np.eye(4)))
+
+
+@pytest.mark.parametrize(
+    "weight", ["10²", "2*3", "1.5*10^3", "2 * 3", "2*pi", "50%", "3!", "7//2", "1.#INF", "1₂", "①"]
+)
+def test_a_weight_that_only_begins_as_a_number_is_refused(read, weight):
+    with pytest.raises(FormatError, match="line 3"):
+        read(GSET.replace("-0.5", weight))
+    with pytest.raises(FormatError, match="line 2"):
+        read(G2O_2D.replace("0.5" + INFORMATION_2D, weight), g2o=True)
+
+
+@pytest.mark.parametrize("comment", ["# 1", " % 1", " ! 1", " * note", " // 1", "//note"])
+def test_a_comment_may_follow_the_data_of_a_line(read, comment):
+    np.testing.assert_equal(read(GSET.replace("\n", comment + "\n")), read(GSET))
+
+
+@pytest.mark.parametrize(
+    "comment", ["*Network of three", "*Vertices 3", "*3 * 3", '"<graph {', "*network " + "x" * 9000]
+)
+def test_an_sdpa_file_may_begin_with_any_comment(read, comment):
+    np.testing.assert_equal(read(f"{comment}\n{SDPA}"), read(SDPA))
 
 
 @pytest.mark.parametrize("x", [[1, 1, 1], [1, -1, 1], [-1, 1, 1], [1, 1, -1]])
@@ -147,6 +173,7 @@ SAVED_AS = {
     "exponents": lambda s: s.replace("0.5", "5E-1").replace("0.25", "2.5d-01"),
     "bare points": lambda s: s.replace("0.5", ".5").replace(" 1 ", " +1. "),
     "typographic minus": lambda s: s.replace("-", "\u2212"),
+    "full width": lambda s: s.replace("1", "\uff11").replace(".", "\uff0e"),
     "decimal commas": lambda s: s.replace(".", ","),
 }
 
@@ -206,7 +233,10 @@ def test_every_truncation_of_a_max_cut_file_is_refused(read, clean):
         ("c a comment\np edge 2 1\ne 1 2\n", "this is a DIMACS file"),
         ('{"nodes": []}', "this is a JSON file"),
         ("<?xml?>\n<graphml>", "this is a GraphML file"),
-        (MARKET.replace("coordinate", "array"), "line 1: .* holds a 'matrix array real"),
+        (MARKET.replace("real", "complex"), "line 1: .* holds a 'matrix coordinate complex"),
+        ("%%MatrixMarket matrix array real general\n2 2\n0\n1\n1", "line 5: .* 3 of 4 entries"),
+        ("%%MatrixMarket matrix array real general\n2 2\n0\n1\n0\n0", "not symmetric"),
+        ("*Vertices 2\n*Edges\n2 1\n1 2\n", "this is a Pajek network"),
         (MARKET.replace("4 4 4", "4 5 4"), "line 2: the matrix is 4 × 5"),
         (MARKET.replace("symmetric", "general").replace("1 4 1", "2 1 7"), "not symmetric"),
         (GSET.encode("utf-16")[:-1], "broken utf-16"),

@@ -1,6 +1,5 @@
-"""Gset and Matrix Market files: a header with counts, then a line "i j weight" for each edge."""
+"""Edge lists, as in Gset: a header with counts, then a line "i j weight" for each edge."""
 
-import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -16,7 +15,7 @@ from .edges import (
     symmetric_matrix,
     warn_of,
 )
-from .text import FormatError, Line
+from .text import Line
 
 
 def parse_gset(header: Line, lines: Iterator[Line]) -> Graph:
@@ -27,51 +26,20 @@ def parse_gset(header: Line, lines: Iterator[Line]) -> Graph:
         )
     n = header.whole(0, "the number of vertices", 1, MAX_VERTICES)
     declared = header.whole(1, "the number of edges", 0, MAX_EDGES)
-    ids, i, j, w = _edges(header, lines, n, declared, None)
+    ids, i, j, w = read_edges(header, lines, n, declared, None)
     i, j = np.minimum(i, j), np.maximum(i, j)
-    kept = _without_repeats(header, declared, i, j, w)
+    kept = without_repeats(header, declared, i, j, w)
     if ids.size and ids[-1] > (last := n - 1 if ids[0] == 0 else n):
         warn_of(
             header.path,
             f"vertex id {ids[-1]} is beyond {last}, the last of the {n} that line {header.number} "
             "declares. It is kept as a vertex of its own; check for a typing error.",
         )
-    kept &= i != j
     i, j, w = i[kept], j[kept], w[kept]
-    return _graph(header, n, ids, i, j, w)
+    return graph_of(header, n, ids, i, j, w)
 
 
-def parse_matrix_market(banner: str, header: Line, lines: Iterator[Line]) -> Graph:
-    words = re.findall(r"[\w-]+", banner.lower())[1:5]
-    allowed = "matrix", "coordinate", "real integer pattern", "symmetric general"
-    if len(words) < 4 or any(w not in a.split() for w, a in zip(words, allowed, strict=True)):
-        raise FormatError(
-            f"{header.path}, line 1: this Matrix Market file holds a {' '.join(words)!r}. A graph "
-            "is a coordinate matrix: real, integer or pattern, and symmetric or general."
-        )
-    header.require_fields(3, "the numbers of rows, columns and entries")
-    n, columns = (header.whole(k, "the number of vertices", 1, MAX_VERTICES) for k in (0, 1))
-    if n != columns:
-        raise header.error(f"the matrix is {n} × {columns}, and that of a graph is square.")
-    is_general = words[3] == "general"
-    declared = header.whole(2, "the number of entries", 0, (1 + is_general) * MAX_EDGES)
-    ids, i, j, w = _edges(header, lines, n, declared, words[2] != "pattern", least=1, most=n)
-    if is_general:
-        kept = _without_repeats(header, declared, i, j, w)
-        i, j, w = i[kept], j[kept], w[kept]
-    i, j = np.minimum(i, j), np.maximum(i, j)
-    kept = first_of_each(w, j, i) if is_general else _without_repeats(header, declared, i, j, w)
-    if is_general and (clash := kept & ~first_of_each(j, i)).any():
-        a, b = ids[i[clash.argmax()]], ids[j[clash.argmax()]]
-        raise FormatError(
-            f"{header.path}: the matrix is not symmetric: there are two weights for ({a}, {b})."
-        )
-    kept &= i != j
-    i, j, w = i[kept], j[kept], w[kept]
-    return _graph(header, n, ids, i, j, w)
-
-
-def _edges(
+def read_edges(
     header: Line,
     lines: Iterator[Line],
     n: int,
@@ -103,8 +71,8 @@ def _edges(
     return ids, ranks[rows], ranks[columns], weights
 
 
-def _without_repeats(header: Line, declared: int, i: Array, j: Array, w: Array) -> Array:
-    """The header may count a repeated edge or not."""
+def without_repeats(header: Line, declared: int, i: Array, j: Array, w: Array) -> Array:
+    """A mask of the lines that repeat no earlier one. The header may count a repeat or not."""
     kept = first_of_each(w, j, i)
     if (count := int(kept.sum())) > declared:
         raise header.error(f"{declared} edges are declared, but the file has {count}.")
@@ -117,9 +85,10 @@ def _without_repeats(header: Line, declared: int, i: Array, j: Array, w: Array) 
     return kept
 
 
-def _graph(header: Line, n: int, ids: Array, i: Array, j: Array, w: Array) -> Graph:
+def graph_of(header: Line, n: int, ids: Array, i: Array, j: Array, w: Array) -> Graph:
+    """The graph of these edges, without its loops."""
     if not ids.size:
         ids = np.arange(1, n + 1)
     elif ids.size < n:
         warn_of(header.path, f"{n - ids.size} of the {n} vertices have no edge, and are left out.")
-    return Graph(symmetric_matrix(ids.size, i, j, w), ids, n)
+    return Graph(symmetric_matrix(ids.size, i, j, np.where(i == j, 0, w)), ids, n)

@@ -1,13 +1,14 @@
 """One reader for all formats of graphs."""
 
 import os
-from contextlib import closing
+from contextlib import closing, suppress
 
-from .edge_lists import parse_gset, parse_matrix_market
+from .edge_lists import parse_gset
 from .edges import Graph
-from .kinds import MATRIX_MARKET, NUMBERS, POSES, kind_of
+from .kinds import MATRIX_MARKET, NUMBERS, PAJEK, POSES, kind_of
+from .matrix_market import parse_matrix_market
 from .sdpa import parse_sdpa
-from .text import Text, is_number
+from .text import FormatError, Text, is_number
 
 
 def read_graph(path: str | os.PathLike[str]) -> Graph:
@@ -20,6 +21,9 @@ def read_graph(path: str | os.PathLike[str]) -> Graph:
     """
     text = Text(path)
     kind = kind_of(text)
+    if kind == PAJEK:  # its first line is also a valid comment in SDPA
+        with closing(text.lines()) as lines, suppress(FormatError):
+            return parse_sdpa(next(lines), lines)
     if kind not in (MATRIX_MARKET, NUMBERS, None):
         advice = " It is for rotation averaging." if kind == POSES else ""
         raise text.error(f"this is {kind}, not a Gset, Matrix Market or SDPA graph.{advice}")

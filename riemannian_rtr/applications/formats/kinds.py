@@ -6,6 +6,7 @@ from .text import Text
 
 POSES = "a pose graph in the g2o or TORO format"
 MATRIX_MARKET = "a Matrix Market file"
+PAJEK = "a Pajek network"
 NUMBERS = "an edge list or an SDPA file"
 
 _BINARY = {
@@ -22,7 +23,7 @@ _BINARY = {
 _COMMENTS = r"(?:\s*(?:[#%*!\"]|//)[^\r\n]*[\r\n])*+\s*"
 _TEXT = {
     r"%+\s*MatrixMarket": MATRIX_MARKET,
-    r"\*(?:Vertices|Network)\b": "a Pajek network",
+    r"\*(?:Vertices|Network)\b": PAJEK,
     r"<(?s:.*)<graphml": "a GraphML file",
     r"<(?:!DOCTYPE html|html)": "a web page; the download may have failed",
     r"<": "an XML file",

@@ -5,7 +5,6 @@ import io
 import math
 import os
 import re
-import unicodedata
 from collections.abc import Generator, Iterator
 from functools import cached_property
 from pathlib import Path
@@ -22,9 +21,20 @@ _MARKS = [
 ]
 # Bytes that are not UTF-8 are read as Latin-1. Data is ASCII, so the code page hardly matters.
 _LATIN_1 = {0xDC00 + byte: byte for byte in range(0x80, 0x100)}
+# Only forms that mean the same. Unicode's own normalization would turn 10² into 102.
+_FULL_WIDTH = {0xFEE0 + code: code for code in range(0x21, 0x7F)}
 _INVISIBLE_OR_MINUS = {0xFEFF: None, 0x200B: None, 0x1A: None, 0x2212: "-", 0x2013: "-"}
+_TO_ASCII = _LATIN_1 | _FULL_WIDTH | _INVISIBLE_OR_MINUS
 _UNUSUAL = re.compile(r"[^0-9A-Za-z_ \t\n.:+-]")
-_COMMENT = re.compile(r'^\s*".*|(?:[#%*!]|//).*')
+_COMMENT = re.compile(
+    r"""(?: ^\s* (?: ["*] | // )                        # a whole line
+          | (?<! [^\s,;)\]}] ) [%!]                      # apart from a number, unlike 50%
+          | (?<= [\s,;)\]}] ) \* (?! \s* [-+(]* \.? \d )  # and before none, unlike 2 * 3
+          | // (?! \s* \d ) | (?<= \s ) //               # but not 7//2
+          | \# (?<! \d \. \# )                           # but not Windows' 1.#INF
+        ) .*""",
+    re.VERBOSE,
+)
 _FIELD = re.compile(r"[^\s,;(){}\[\]]+")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?")
 _SPACED = re.compile(r"\S[\s;]+\S")
@@ -96,7 +106,7 @@ class Text:
         if size > MAX_BYTES:
             raise self.error(f"the file is larger than the limit of {MAX_BYTES} bytes.")
         self._encoding = _encoding(self.first_bytes)
-        self.head = _normalized(self.first_bytes.decode(self._encoding, "replace")).lstrip()
+        self.head = self.first_bytes.decode(self._encoding, "replace").translate(_TO_ASCII).lstrip()
         """How the text begins, comments included."""
 
     def error(self, cause: str) -> FormatError:
@@ -129,7 +139,7 @@ class Text:
                     elif "\0" in row:
                         raise self.error("this is not a text file.")
                     else:
-                        yield number, _COMMENT.sub("", _normalized(row)), False
+                        yield number, _COMMENT.sub("", row.translate(_TO_ASCII)), False
         except UnicodeError as error:
             raise self.error(f"broken {self._encoding} text. Is the file truncated?") from error
 
@@ -149,10 +159,6 @@ class Text:
                 "Use a decimal point, and no thousands separator."
             )
         return is_sure
-
-
-def _normalized(text: str) -> str:
-    return unicodedata.normalize("NFKC", text.translate(_LATIN_1)).translate(_INVISIBLE_OR_MINUS)
 
 
 def _encoding(data: bytes) -> str:
