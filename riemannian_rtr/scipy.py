@@ -9,7 +9,8 @@ import numpy as np
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
 from .arrays.types import Array
-from .constraints.scipy import scipy_bounds, scipy_limits
+from .constraints.constraint import Limits
+from .constraints.scipy import largest_violation, scipy_bounds, scipy_limits
 from .derivatives.given import require_function
 from .derivatives.scipy import ScipyFunctions
 from .entry.aliases import translate
@@ -71,10 +72,11 @@ def trust_rtr(
     x0 = np.atleast_1d(x0).ravel()
     bounds, args = scipy_bounds(bounds, x0.size), args if isinstance(args, tuple) else (args,)
     functions = ScipyFunctions(fun, args, jac, hess, hessp, bounds)
+    limits = scipy_limits(bounds, constraints, constraint_tolerance)
     keywords.setdefault("max_iterations", max(1000, 200 * x0.size))
     path: list[Array] | None = [] if return_all else None
     if callback is not None or return_all:
-        keywords["callback"] = _our_callback(callback, path)
+        keywords["callback"] = _our_callback(callback, path, limits)
 
     result = solve(
         lambda *_: functions.derivatives,
@@ -83,7 +85,7 @@ def trust_rtr(
         preconditioner=preconditioner,
         seed=seed,
         keywords=keywords,
-        limits=scipy_limits(bounds, constraints, constraint_tolerance),
+        limits=limits,
     )
     report = _report(result, functions)
     if path is not None:
@@ -96,21 +98,25 @@ def trust_rtr(
 
 
 def _our_callback(
-    callback: Callable[..., Any] | None, path: list[Array] | None
+    callback: Any, path: list[Array] | None, limits: Limits | None
 ) -> Callable[[State], bool]:
-    takes_result = False
-    if callback is not None:
-        require_function("callback", callback)
-        takes_result = _parameters(callback) == {"intermediate_result"}
+    """A callback of any of SciPy's three forms as one of ours, which also records the path."""
+    callback = (lambda x: None) if callback is None else callback
+    require_function("callback", callback)
+    parameters = _parameters(callback)
+    required = [p for p in parameters if p.default is p.empty and p.kind < p.VAR_POSITIONAL]
 
     def observe(state: State) -> bool:
         if path is not None:
             path.append(state.point.copy())
         try:
-            if callback is not None and takes_result:
-                so_far = OptimizeResult(x=state.point.copy(), fun=state.cost, nit=state.iteration)
-                callback(intermediate_result=so_far)
-            elif callback is not None:
+            if [p.name for p in parameters] == ["intermediate_result"]:
+                callback(intermediate_result=_intermediate_result(state))
+            elif len(required) > 1:  # trust-constr's form, which may also stop by its value
+                so_far = _intermediate_result(state)
+                so_far.constr_violation = largest_violation(limits, state.point)
+                return bool(callback(state.point.copy(), so_far))
+            else:
                 callback(state.point.copy())
         except StopIteration:
             return True
@@ -119,30 +125,40 @@ def _our_callback(
     return observe
 
 
-def _parameters(function: Callable[..., Any]) -> set[str]:
+def _parameters(function: Callable[..., Any]) -> list[inspect.Parameter]:
     try:
-        return set(inspect.signature(function).parameters)
+        return list(inspect.signature(function).parameters.values())
     except ValueError:  # some built-in functions have no signature
-        return set()
+        return []
+
+
+def _intermediate_result(state: State) -> OptimizeResult:
+    return OptimizeResult(
+        x=state.point.copy(),
+        fun=state.cost,
+        nit=state.iteration,
+        niter=state.iteration,
+        optimality=state.gradient_norm,
+        tr_radius=state.radius,
+        cg_niter=state.inner_iterations,
+        execution_time=state.time,
+    )
 
 
 def _report(result: Result, functions: ScipyFunctions) -> OptimizeResult:
-    report = OptimizeResult(
+    return OptimizeResult(
         x=result.point,
         fun=result.cost,
-        jac=functions.last_gradient,
+        **functions.derivatives_at(result.point),
         success=result.success,
         status=0 if result.success else _STATUS_CODES.get(result.status, 2),
         message=result.message,
         nit=result.iterations,
         nfev=functions.cost_calls,
-        njev=result.gradient_evaluations,
+        njev=result.gradient_evaluations + functions.reporting_gradient_calls,
         nhev=functions.hessian_calls,
         maxcv=result.constraint_violation,
         multipliers=result.multipliers,
         certificate=result.certificate,
         full_result=result,
     )
-    if functions.last_matrix is not None:
-        report.hess = functions.last_matrix
-    return report

@@ -112,6 +112,46 @@ def test_both_forms_of_callback_work_and_can_stop_the_run():
         np.testing.assert_array_equal(points[-1], result.x)
 
 
+def test_a_callback_of_trust_constr_sees_the_state_and_stops_by_its_value():
+    def callback(x, state):
+        assert (state.fun, state.constr_violation) == (rosen(x), abs(x @ x - 1))
+        return state.nit == 2
+
+    result = solve(callback=callback, constraints={"type": "eq", "fun": lambda x: x @ x - 1})
+    assert (result.nit, result.status) == (2, 99)
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        lambda: {"bounds": [(np.zeros(1), np.full(1, 0.5))] + [(0, None)] * 4},
+        lambda: {"bounds": zip([0] * 5, [0.5, 2, 2, 2, 2], strict=True)},
+        lambda: {"constraints": np.array([{"type": "ineq", "fun": lambda x: 0.5 - x[0]}] * 2)},
+    ],
+)
+def test_unusual_forms_of_limits_give_what_slsqp_gives(form):
+    theirs = minimize(rosen, X0, method="SLSQP", jac=rosen_der, tol=1e-12, **form())
+    assert solve(**EXACT, **form()).fun == pytest.approx(theirs.fun)
+
+
+@pytest.mark.parametrize("size", [1e-6, 1e-3, 1])
+@pytest.mark.parametrize("limits", [{}, {"bounds": [(0.01, None)] * 3}, {"tol": 1e-30}])
+def test_jac_and_hess_are_those_of_the_result_and_not_of_a_probe(size, limits):
+    jac, hess = Counted(lambda x: np.log(x / size) + 6), Counted(lambda x: np.diag(1 / x))
+    with np.errstate(invalid="ignore", divide="ignore"):
+        result = minimize(
+            lambda x: x @ (np.log(x / size) + 5),
+            size * np.array([0.3, 0.2, 0.1]),
+            method=trust_rtr,
+            jac=jac,
+            hess=hess,
+            options={"seed": 0},
+            **limits,
+        )
+    assert (result.njev, result.nhev) == (jac.calls, hess.calls)
+    np.testing.assert_equal((result.jac, result.hess), (jac(result.x), hess(result.x)))
+
+
 def test_the_options_of_trust_ncg_keep_their_meaning(capsys):
     options = {"initial_trust_radius": 0.01, "max_trust_radius": 0.02, "eta": 0.2, "maxiter": 4}
     result = solve(options={**options, "return_all": True, "disp": True}, **EXACT)

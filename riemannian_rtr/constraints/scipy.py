@@ -19,8 +19,9 @@ def scipy_bounds(bounds: Any, n: int) -> tuple[Array, Array] | None:
         if isinstance(bounds, so.Bounds):
             lower, upper = bounds.lb, bounds.ub
         else:
-            lower = [-np.inf if low is None else low for low, _ in bounds]
-            upper = [np.inf if high is None else high for _, high in bounds]
+            lows, highs = zip(*bounds, strict=True)
+            lower = [-np.inf if low is None else np.asarray(low).item() for low in lows]
+            upper = [np.inf if high is None else np.asarray(high).item() for high in highs]
         lower, upper = (np.broadcast_to(np.array(a, float).ravel(), n) for a in (lower, upper))
     except (TypeError, ValueError) as error:
         raise ValueError(f"bounds must be a Bounds, or {n} pairs (min, max): {error}") from error
@@ -29,10 +30,17 @@ def scipy_bounds(bounds: Any, n: int) -> tuple[Array, Array] | None:
 
 def scipy_limits(bounds: Any, constraints: Any, tolerance: Any) -> Limits | None:
     single = isinstance(constraints, dict | so.LinearConstraint | so.NonlinearConstraint)
-    listed = [constraints] if single else list(constraints or ())
+    listed = [constraints] if single else list(() if constraints is None else constraints)
     converted = [_converted(f"constraints[{i}]", c, bounds) for i, c in enumerate(listed)]
     is_rough = any(isinstance(constraint.jacobian, partial) for constraint in converted)
     return limits_of(bounds, converted, tolerance, jacobian_error=DIFFERENCES_ERROR * is_rough)
+
+
+def largest_violation(limits: Limits | None, x: Array) -> float:
+    """By how much x misses the constraints. Bounds always hold."""
+    values = [(c, c.fun(x)) for c in (limits.constraints if limits else ())]
+    excesses = [np.maximum(c.lower - value, value - c.upper) for c, value in values]
+    return float(np.concatenate([0.0, *excesses], axis=None).max())
 
 
 def _converted(name: str, theirs: Any, bounds: Any) -> Constraint:

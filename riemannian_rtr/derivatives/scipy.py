@@ -81,9 +81,9 @@ class ScipyFunctions:
         self._jac, self._hess = _function("jac", jac), _function("hess", hess)
         self._hessp = _function("hessp", hessp)
         self._sizes: Array = None
-        self.cost_calls = self.hessian_calls = 0
-        self.last_gradient: Array = None
-        self.last_matrix: Any = None
+        self.cost_calls = self.hessian_calls = self.reporting_gradient_calls = 0
+        self._last_point: Array = None
+        self._last: dict[str, Any] = {"jac": None}
         self.derivatives = Derivatives(
             self._cost,
             self._gradient,
@@ -94,6 +94,14 @@ class ScipyFunctions:
             gradient_error=DIFFERENCES_ERROR if self._jac is None else 0.0,
             set_sizes=self._set_sizes,
         )
+
+    def derivatives_at(self, x: Array) -> dict[str, Any]:
+        """The result's `jac` and `hess`. The last ones computed may be those of a probe."""
+        if self._last_point is not None and not np.array_equal(x, self._last_point):
+            self._last_point = None
+            self.reporting_gradient_calls += 1
+            self._linearize(x)
+        return self._last
 
     def _set_sizes(self, sizes: Array) -> None:
         self._sizes = sizes
@@ -115,12 +123,12 @@ class ScipyFunctions:
         vectors = vectors_like(x)
         gradient = vectors.copy(vectors.conform(self._gradient(x), "jac"))
         # The solver stays at the previous point if this gradient is not finite.
-        if self.last_gradient is not None and not np.isfinite(gradient).all():
+        if self._last_point is not None and not np.isfinite(gradient).all():
             return gradient, None
-        self.last_gradient = gradient
+        self._last_point, self._last["jac"] = x, gradient
         if self._hess is not None:
             self.hessian_calls += 1
-            matrix = self.last_matrix = _matrix(self._hess(x.copy(), *self._args), x.size)
+            matrix = self._last["hess"] = _matrix(self._hess(x.copy(), *self._args), x.size)
             return gradient, _product_with(matrix)
         if (hessp := self._hessp) is None:
             return gradient, None
