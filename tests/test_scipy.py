@@ -134,20 +134,13 @@ def test_unusual_forms_of_limits_give_what_slsqp_gives(form):
     assert solve(**EXACT, **form()).fun == pytest.approx(theirs.fun)
 
 
-@pytest.mark.parametrize("size", [1e-6, 1e-3, 1])
-@pytest.mark.parametrize("limits", [{}, {"bounds": [(0.01, None)] * 3}, {"tol": 1e-30}])
-def test_jac_and_hess_are_those_of_the_result_and_not_of_a_probe(size, limits):
-    jac, hess = Counted(lambda x: np.log(x / size) + 6), Counted(lambda x: np.diag(1 / x))
-    with np.errstate(invalid="ignore", divide="ignore"):
-        result = minimize(
-            lambda x: x @ (np.log(x / size) + 5),
-            size * np.array([0.3, 0.2, 0.1]),
-            method=trust_rtr,
-            jac=jac,
-            hess=hess,
-            options={"seed": 0},
-            **limits,
-        )
+@pytest.mark.parametrize(
+    ("x0", "constraints"), [(0 * X0, ()), (X0, {"type": "eq", "fun": lambda x: x @ x + 1})]
+)
+def test_jac_and_hess_are_those_of_the_result_and_not_of_the_last_point_tried(x0, constraints):
+    jac, hess = Counted(lambda x: 4 * x**3), Counted(lambda x: np.diag(12 * x**2))
+    keywords = {"constraints": constraints, "options": {"seed": 0, "maxiter": 3}}
+    result = minimize(lambda x: np.sum(x**4), x0, method=trust_rtr, jac=jac, hess=hess, **keywords)
     assert (result.njev, result.nhev) == (jac.calls, hess.calls)
     np.testing.assert_equal((result.jac, result.hess), (jac(result.x), hess(result.x)))
 

@@ -2,6 +2,7 @@
 
 import sys
 from functools import cache
+from importlib import import_module
 
 import array_api_compat
 
@@ -23,6 +24,8 @@ def library_of(array: Array) -> ArrayLibrary:
             _BY_TYPE[kind] = _load("jax")
         elif array_api_compat.is_torch_array(array):
             _BY_TYPE[kind] = _load("torch")
+        elif isinstance(array, getattr(sys.modules.get("autograd.tracer"), "Box", ())):
+            _BY_TYPE[kind] = _load("autograd")
         else:
             _BY_TYPE[kind] = NUMPY
     return _BY_TYPE[kind]
@@ -30,11 +33,6 @@ def library_of(array: Array) -> ArrayLibrary:
 
 @cache
 def _load(name: str) -> ArrayLibrary:
-    # Imported on first use: both libraries are optional and slow to load.
-    if name == "jax":
-        from .jax import JaxLibrary
-
-        return JaxLibrary()
-    from .torch import TorchLibrary
-
-    return TorchLibrary()
+    # Imported on first use: each library is slow to load, and two are optional.
+    library: ArrayLibrary = getattr(import_module(f".{name}", __name__), f"{name.title()}Library")()
+    return library

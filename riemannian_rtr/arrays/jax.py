@@ -17,6 +17,10 @@ from .types import Array, Operator, Scalar
 class JaxLibrary(ArrayLibrary):
     name = "jax"
     xp = jnp
+    cannot_be_traced = (
+        "This function cannot run under jax.jit, jax.vmap or jax.grad: it decides each step "
+        "from concrete values. Use riemannian_rtr.jax.minimize, which can."
+    )
 
     def gram(self, a: Array, b: Array) -> Array:
         sharding = jax.typeof(a).sharding
@@ -46,6 +50,12 @@ class JaxLibrary(ArrayLibrary):
 
     def is_compiling(self) -> bool:
         return self.is_traced(jax.device_put(np.zeros(1)))
+
+    def is_differentiated(self, array: Array) -> bool:
+        return self.is_traced(array)
+
+    def detached(self, array: Array) -> Array:
+        return jax.lax.stop_gradient(array)
 
     def converter(self, like: Array) -> Callable[[Any], Array]:
         if self.is_traced(like):

@@ -12,18 +12,14 @@ from .types import Array, Operator, Scalar
 class TracedError(TypeError):
     """The solver itself was called inside a transformation."""
 
-    def __str__(self) -> str:
-        return (
-            "This function cannot run under jax.jit, jax.vmap or jax.grad: it decides each step "
-            "from concrete values. Use riemannian_rtr.jax.minimize, which can."
-        )
-
 
 class ArrayLibrary(ABC):
     """A namespace `xp` of the array API standard, and the operations it lacks."""
 
     name: str
     xp: Any
+    cannot_be_traced = ""
+    """Tells a user why the solver does not run inside the library's transformations."""
     numerical_errors: tuple[type[Exception], ...] = (ArithmeticError, ValueError)
     """What a computation raises when it breaks down; NumPy's LinAlgError is a ValueError."""
 
@@ -83,8 +79,16 @@ class ArrayLibrary(ABC):
         return False
 
     def is_compiling(self) -> bool:
-        """Whether every operation gives a traced array, even one on values."""
+        """Whether a transformation is under way, which may reach operations on values too."""
         return False
+
+    def is_differentiated(self, array: Array) -> bool:
+        """Whether the library may be recording derivatives of what is computed from `array`."""
+        return False
+
+    def detached(self, array: Array) -> Array:
+        """The same values, as a constant for differentiation."""
+        return array
 
     def is_better_on_host(self, array: Array) -> bool:
         """Whether the solver's own arithmetic on such arrays is faster in NumPy."""

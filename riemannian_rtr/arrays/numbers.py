@@ -12,7 +12,7 @@ from .library import TracedError
 def real_number(value: Any, source: str, eps: float, size: float = 0.0) -> float:
     """Accepts one-element arrays, and an imaginary part that is rounding in a cost of this size."""
     if library_of(value).is_traced(value):
-        raise TracedError
+        raise TracedError(library_of(value).cannot_be_traced)
     array = value if hasattr(value, "item") else np.asarray(value)
     if math.prod(array.shape) != 1:
         raise ValueError(

@@ -30,7 +30,7 @@ class NumpyLibrary(ArrayLibrary):
         if u.ndim != 2 or u.shape != v.shape or self.is_complex(u):
             return super().dots(u, v, axis)
         # einsum needs no temporary, and is twice as fast.
-        return np.einsum("ij,ij->j", u, v)[None] if axis == 0 else np.vecdot(u, v)[:, None]
+        return np.einsum("ij,ij->j", u, v)[None] if axis % 2 == 0 else np.vecdot(u, v)[:, None]
 
     def expm(self, a: Array) -> Array:
         return scipy.linalg.expm(a)

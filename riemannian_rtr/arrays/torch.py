@@ -15,6 +15,10 @@ class TorchLibrary(ArrayLibrary):
     name = "torch"
     xp = array_api_compat.torch
     numerical_errors = (*ArrayLibrary.numerical_errors, torch.linalg.LinAlgError)  # type: ignore[attr-defined]
+    cannot_be_traced = (
+        "riemannian_rtr cannot run under torch.vmap or another transform of torch.func: it decides "
+        "each step from concrete values. Call it in a loop, or use riemannian_rtr.jax.minimize."
+    )
 
     def dot(self, u: Array, v: Array) -> Scalar:
         return torch.vdot(u.reshape(-1), v.reshape(-1)).real
@@ -33,6 +37,15 @@ class TorchLibrary(ArrayLibrary):
         dtype = torch.get_default_dtype() if exact else value.dtype
         dtype = torch.promote_types(dtype, torch.complex64 if complex else torch.float32)
         return value.detach().to(dtype, copy=True).resolve_conj().contiguous()
+
+    def is_compiling(self) -> bool:
+        return bool(getattr(torch._C, "_are_functorch_transforms_active", bool)())  # noqa: SLF001
+
+    def is_differentiated(self, array: Array) -> bool:
+        return bool(array.requires_grad)
+
+    def detached(self, array: Array) -> Array:
+        return array.detach() if array.requires_grad else array
 
     def converter(self, like: Array) -> Callable[[Any], Array]:
         dtype, device = like.dtype, like.device

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array, issparse
 from scipy.sparse.linalg import LinearOperator
 
-from ..arrays import NUMPY, library_of
+from ..arrays import library_of
 from ..arrays.types import Array
 
 
@@ -91,7 +91,7 @@ class ConstantOperator:
 
     @staticmethod
     def _is_concrete(x: Any) -> bool:
-        if library_of(x) is not NUMPY or isinstance(x, ConstantOperator):
+        if library_of(x).name != "numpy" or isinstance(x, ConstantOperator):
             raise TypeError(f"as_operator multiplies NumPy arrays, not a {type(x).__name__}.")
         return isinstance(x, np.ndarray | list | tuple)
 

@@ -70,7 +70,11 @@ def prepared_iterate(
     change = jnp.where(here.slope > 0, slopes[0] / slopes[1], common)
     first = nonzero(FIRST_RADIUS * here.extent, nonzero(here.slope, here.reach))
     radius = jnp.where(state.iterations == 0, first, state.radius / change)
-    state = state._replace(radius=radius, last_slope=state.last_slope * change)
+    # A Newton step from a scale that was far too stiff says nothing of what is left to gain.
+    gain = jnp.where(change > CLEAR, jnp.inf, state.last_newton_gain)
+    state = state._replace(
+        radius=radius, last_slope=state.last_slope * change, last_newton_gain=gain
+    )
     found = tolerances(here, state, options, problem.geometry)
     return here, state, found._replace(calls_for_test=found.calls_for_test & may_end), b
 

@@ -9,13 +9,13 @@ from ..arrays.trees import map_leaves
 from ..arrays.types import Array, Point, Vector
 from ..solver.blocks import Blockwise, multiply
 from ..solver.options import DEFAULTS, Options
-from ..solver.probes import CLEAR
+from ..solver.probes import CANCELLATION, CLEAR
 from ..solver.stopping.certificate import passing_residual
 from . import tcg
 from .iterate import Iterate, State
 from .model import Model, Problem
 from .stopping import Tolerances, first_curvature_tolerance
-from .vectors import axpy, conform, dot, select, times, while_loop
+from .vectors import axpy, conform, dot, nonzero, select, times, while_loop
 
 
 class Step(NamedTuple):
@@ -79,7 +79,8 @@ def step_or_test(
     step = Step(cg.v, jnp.sqrt(cg.vv), state.radius, cg.decrease, theta, False)
     has_converged = ~cg.out_of_bounds & (cg.residual_norm <= task.target)
     end = CGOutcome(has_converged, cg.out_of_bounds, jnp.isfinite(cg.decrease), cg.iterations + 1)
-    return select(is_test, _escape(here, state, task, cg), step), end
+    after_test = select(has_converged, _off_a_kink(here), _escape(here, state, task, cg))
+    return select(is_test, after_test, step), end
 
 
 def _trust_region(
@@ -150,6 +151,21 @@ def _escape(here: Iterate, state: State, test: _Subproblem, cg: tcg.CG) -> Step:
     decrease = radius * (abs(slope) - radius * curvature / 2)
     vector = times(jnp.where(slope > 0, -radius, radius), u)
     return Step(vector, radius, radius, decrease, 0.0, radius <= shortest)
+
+
+def _off_a_kink(here: Iterate) -> Step:
+    """A short gradient step, for a point that has passed only since its slope is within rounding.
+
+    At the tip of a cone any slope is, since the Hessian is huge. There this step gains, and the
+    run goes on. Any other point gets an infinite decrease, which no cost can meet.
+    """
+    length = math.sqrt(here.eps) * here.extent
+    gain, is_excused = length * here.slope, here.slope <= CLEAR * CLEAR * here.eps * here.extent
+    decrease = jnp.where(
+        is_excused & (gain > CANCELLATION * here.eps * abs(here.cost)), gain / CLEAR, jnp.inf
+    )
+    vector = times(-length / nonzero(here.slope), here.model.gradient)
+    return Step(vector, length, length, decrease, 0.0, False)
 
 
 def euclidean_escape(

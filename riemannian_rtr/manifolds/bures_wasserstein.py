@@ -2,9 +2,16 @@
 
 import numpy as np
 
+from ..arrays import library_of
 from ..arrays.types import Array, Point, Scalar, Vector
 from .shared.matrices import hermitian_part
 from .shared.tangent_space import HessianConversion, TangentSpace
+
+
+def exp(x: Point, v: Vector) -> Point:
+    """The exponential map, which no repeated eigenvalue of x keeps from being differentiated."""
+    x = hermitian_part(x)
+    return BuresWassersteinSpace(library_of(x).detached(x)).exp(v, x)
 
 
 class BuresWassersteinSpace(TangentSpace):
@@ -43,18 +50,19 @@ class BuresWassersteinSpace(TangentSpace):
 
         return convert
 
-    def exp(self, v: Vector) -> Point:
-        stretch = self._arrays.eye(self.x) + self._rotated(v) / self._sums
+    def exp(self, v: Vector, x: Point) -> Point:
+        """The end of a geodesic. `x` is this space's point, and may carry derivatives."""
+        arrays, target = library_of(x), self._rotated(v)
+        identity, lyapunov = arrays.eye(x), target / self._sums
+        point = identity * self._values[..., None, :]
+        if arrays.is_differentiated(x):
+            change = self._rotated(x - self.x)
+            point = point + change
+            for _ in range(2):  # each step makes one more derivative exact
+                lyapunov = (target - change @ lyapunov - lyapunov @ change) / self._sums
         # A geodesic may touch the singular matrices. The floor keeps its end just inside.
-        floor = self._floor[..., None] * self._arrays.eye(self.x)
-        return self._back(stretch * self._values[..., None, :] @ stretch + floor)
-
-    def log(self, y: Point) -> Vector:
-        """From the square root of y that is nearest to that of x."""
-        xp, roots = self._arrays.xp, self._values[..., None, :] ** 0.5
-        other = self._basis.mT @ xp.linalg.cholesky(y)
-        left, _, right = xp.linalg.svd(other.mT * roots)
-        return self._back(2 * other @ left @ right * roots) - 2 * self.x
+        floor = self._floor[..., None] * identity
+        return self._back((identity + lyapunov) @ point @ (identity + lyapunov) + floor)
 
     def _rotated(self, a: Array) -> Array:
         return self._basis.mT @ a @ self._basis

@@ -1,6 +1,7 @@
 """Positive matrices whose rows and columns sum to 1."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from ..arrays.types import Array, Point, Vector
 from .shared.base import ArrayManifold, require_positive, require_small, size_argument
 from .shared.matrices import inverse
 from .shared.tangent_space import HessianConversion, TangentSpace
-from .simplex import SimplexSpace, row_sums
+from .simplex import SimplexSpace, moved_inside, row_sums
 
 _MOST_SCALINGS = 100
 _CUSHION = 0.2
@@ -38,6 +39,9 @@ class DoublyStochastic(ArrayManifold):
         # Entries that all but vanished at once would leave the multipliers to chance.
         cushion = _CUSHION * (v * v / (v * v + x * x)) ** 2
         return _balanced(_off_the_edge(x * ((1 + 0.5 * v / x) ** 2 + cushion)))
+
+    def as_point(self, value: Any) -> Point:
+        return moved_inside(super().as_point(value))
 
     def random_point(self, rng: np.random.Generator) -> Point:
         return _balanced(rng.uniform(0.2, 1, self._shape))

@@ -43,7 +43,7 @@ class Elliptope(OfSpheres, PSDFixedRank):
         super().check_point(x)
 
     def _dots(self, u: Array, v: Array) -> Array:
-        return library_of(u).dots(u, v, 1)
+        return library_of(u).dots(u, v, -1)
 
 
 class _ElliptopeSpace(SpheresSpace):

@@ -32,10 +32,10 @@ class Euclidean(ArrayManifold, WithGeodesics):
     def retraction(self, x: Point, v: Vector) -> Point:
         return x + v
 
-    def exp(self, x: Point, v: Vector) -> Point:
+    def _exp(self, x: Point, v: Vector) -> Point:
         return x + v
 
-    def log(self, x: Point, y: Point) -> Vector:
+    def _log(self, x: Point, y: Point) -> Vector:
         return y - x
 
     def random_point(self, rng: np.random.Generator) -> Point:

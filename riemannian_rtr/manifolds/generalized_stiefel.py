@@ -9,12 +9,12 @@ from ..arrays import library_of
 from ..arrays.types import Array, Point, Scalar, Vector
 from .shared.base import ArrayManifold, require_small, size_argument
 from .shared.data import DenseDefinite, SparseDefinite, definite
-from .shared.geodesics import WithGeodesics, frame_exp, subspace_log
+from .shared.geodesics import WithExp, WithGeodesics, frame_exp, subspace_log
 from .shared.matrices import hermitian_part, polar_factor, random_reflection
 from .shared.tangent_space import HessianConversion, TangentSpace
 
 
-class GeneralizedStiefel(ArrayManifold):
+class GeneralizedStiefel(ArrayManifold, WithExp):
     """Real n × p matrices with XᵀBX = I, and ⟨U, V⟩ = tr UᵀBV.
 
     B is positive definite, dense or sparse, and is factored once. Projection:
@@ -39,8 +39,7 @@ class GeneralizedStiefel(ArrayManifold):
     def retraction(self, x: Point, v: Vector) -> Point:
         return polar_factor(x + v, self._gram)
 
-    def exp(self, x: Point, v: Vector) -> Point:
-        """The end of the geodesic from x with velocity v."""
+    def _exp(self, x: Point, v: Vector) -> Point:
         return frame_exp(x, v, self._gram)
 
     def random_point(self, rng: np.random.Generator) -> Point:
@@ -63,8 +62,11 @@ class GeneralizedGrassmann(GeneralizedStiefel, WithGeodesics):
 
     is_quotient = True
 
-    def log(self, x: Point, y: Point) -> Vector:
+    def _log(self, x: Point, y: Point) -> Vector:
         return subspace_log(x, y, self._gram)
+
+    def _squares(self, x: Point, y: Point) -> Array:
+        return self._B.to_white(self._log(x, y)) ** 2
 
     def other_representative(self, x: Point, rng: np.random.Generator) -> Point:
         return x @ random_reflection(x, rng)

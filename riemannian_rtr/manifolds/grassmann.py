@@ -26,7 +26,7 @@ class Grassmann(Stiefel, WithGeodesics):
     def tangent_space(self, x: Point) -> TangentSpace:
         return _GrassmannSpace(x)
 
-    def log(self, x: Point, y: Point) -> Vector:
+    def _log(self, x: Point, y: Point) -> Vector:
         return subspace_log(x, y, library_of(x).gram)
 
     def other_representative(self, x: Point, rng: np.random.Generator) -> Point:

@@ -6,9 +6,9 @@ import numpy as np
 
 from ..arrays import library_of
 from ..arrays.types import Array, Point, Scalar, Vector
-from .oblique import norms
 from .shared.base import ArrayManifold, require_small, size_argument, stacked
-from .shared.geodesics import WithGeodesics, ratio
+from .shared.geodesics import WithGeodesics, hyperbolic_arc_over_chord
+from .shared.smooth import even
 from .shared.tangent_space import HessianConversion, TangentSpace
 
 
@@ -32,21 +32,21 @@ class Hyperboloid(ArrayManifold, WithGeodesics):
         return _HyperboloidSpace(x)
 
     def retraction(self, x: Point, v: Vector) -> Point:
-        xp, length = library_of(x).xp, norms(_HyperboloidSpace(x).at_the_origin(v), -1)
-        return self.nearby_point(x * xp.cosh(length) + v * ratio(xp.sinh(length), length))
+        xp, moved = library_of(x).xp, _HyperboloidSpace(x).at_the_origin(v)
+        squared = _dots(moved, moved)
+        sinhc = even(lambda t: xp.sinh(t) / t, (1, 1 / 6, 1 / 120), squared)
+        return self.nearby_point(x * even(xp.cosh, (1, 1 / 2, 1 / 24), squared) + v * sinhc)
 
-    def exp(self, x: Point, v: Vector) -> Point:
-        return Hyperboloid.retraction(self, x, v)
+    _exp = retraction
 
-    def log(self, x: Point, y: Point) -> Vector:
-        xp, gap, middle = library_of(x).xp, (y - x)[..., 1:], y + x
-        outwards = middle[..., 1:] / _nonzero_norms(middle[..., 1:])
-        along = _dots(gap, outwards)
-        share = (along / middle[..., :1]) ** 2
-        chord = ((norms(gap - along * outwards, -1) ** 2 + 4 * share) / (1 - share)) ** 0.5
-        distance = 2 * xp.asinh(chord / 2)
-        towards = (y - x - chord**2 / 2 * x) * ratio(distance, xp.sinh(distance))
-        return _HyperboloidSpace(x).projection(towards)
+    def _log(self, x: Point, y: Point) -> Vector:
+        squared = _squared_chord(x, y)
+        stretch = hyperbolic_arc_over_chord(squared) / (1 + squared / 4) ** 0.5
+        return _HyperboloidSpace(x).projection((y - x - squared / 2 * x) * stretch)
+
+    def _squares(self, x: Point, y: Point) -> Array:
+        squared = _squared_chord(x, y)
+        return squared * hyperbolic_arc_over_chord(squared) ** 2
 
     def random_point(self, rng: np.random.Generator) -> Point:
         return self.nearby_point(self._normal(rng) / math.sqrt(self._shape[-1]))
@@ -64,9 +64,13 @@ def _dots(u: Array, v: Array) -> Array:
     return library_of(u).dots(u, v, -1)
 
 
-def _nonzero_norms(a: Array) -> Array:
-    lengths = norms(a, -1)
-    return library_of(a).xp.where(lengths == 0, 1 + lengths, lengths)
+def _squared_chord(x: Point, y: Point) -> Array:
+    """Minkowski's form of y − x, rearranged so that nothing cancels for near points far out."""
+    gap, time, middle = (y - x)[..., 1:], (y + x)[..., :1], (y + x)[..., 1:]
+    outwards = _dots(gap, middle)
+    share = outwards / (_dots(middle, middle) + 4)
+    across = gap - share * middle
+    return (_dots(across, across) + 4 * share**2) / (1 - share * outwards / time**2)
 
 
 def _joined(time: Array, space: Array) -> Array:

@@ -46,7 +46,7 @@ class Oblique(ArrayManifold, OfSpheres):
         return type(self), self._axis
 
     def _dots(self, u: Array, v: Array) -> Array:
-        return library_of(u).dots(u, v, self._axis)
+        return library_of(u).dots(u, v, self._axis - 2)
 
 
 class ComplexOblique(Oblique):

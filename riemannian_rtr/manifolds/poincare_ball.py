@@ -5,11 +5,12 @@ import math
 import numpy as np
 
 from ..arrays import library_of
-from ..arrays.types import Point, Scalar, Vector
+from ..arrays.types import Array, Point, Scalar, Vector
 from .oblique import normalized, norms
 from .shared.base import ArrayManifold, size_argument, stacked
-from .shared.geodesics import WithGeodesics, ratio
+from .shared.geodesics import WithGeodesics, hyperbolic_arc_over_chord
 from .shared.matrices import unit_sized
+from .shared.smooth import even
 from .shared.tangent_space import HessianConversion, TangentSpace
 
 
@@ -34,22 +35,24 @@ class PoincareBall(ArrayManifold, WithGeodesics):
 
     def retraction(self, x: Point, v: Vector) -> Point:
         arrays = library_of(x)
-        xp, xx, length = arrays.xp, arrays.dots(x, x, -1), norms(v, -1)
-        w = v * xp.tanh(length / (1 - xx)) / (length + xp.finfo(x.dtype).smallest_normal)
+        xp, xx = arrays.xp, arrays.dots(x, x, -1)
+        w = v / (1 - xx)
+        w = w * even(lambda t: xp.tanh(t) / t, (1, -1 / 3, 2 / 15), arrays.dots(w, w, -1))
         xw, ww = arrays.dots(x, w, -1), arrays.dots(w, w, -1)
         y = ((1 + 2 * xw + ww) * x + (1 - xx) * w) / (1 + 2 * xw + xx * ww)  # Möbius sum x ⊕ w
         # A long step rounds to the boundary, which is infinitely far away.
         return xp.where(arrays.dots(y, y, -1) < 1, y, xp.nan)
 
-    def exp(self, x: Point, v: Vector) -> Point:
-        return PoincareBall.retraction(self, x, v)
+    _exp = retraction
 
-    def log(self, x: Point, y: Point) -> Vector:
-        arrays, gap = library_of(x), norms(y - x, -1)
-        room, other_room = (1 - arrays.dots(a, a, -1) for a in (x, y))
-        half_distance = arrays.xp.asinh(gap / (room * other_room) ** 0.5)
-        towards = room * (y - x) - gap**2 * x  # along the Möbius sum (−x) ⊕ y
-        return towards * ratio(room * half_distance, norms(towards, -1))
+    def _log(self, x: Point, y: Point) -> Vector:
+        squared = _squared_chord(x, y)
+        towards = (y - x) / _room(y) - squared / 4 * x  # along the Möbius sum (−x) ⊕ y
+        return towards * (_room(x) * hyperbolic_arc_over_chord(squared) / (1 + squared / 4) ** 0.5)
+
+    def _squares(self, x: Point, y: Point) -> Array:
+        squared = _squared_chord(x, y)
+        return squared * hyperbolic_arc_over_chord(squared) ** 2
 
     def random_point(self, rng: np.random.Generator) -> Point:
         # Not uniform in the ball, where nearly all points of a large n lie at the boundary.
@@ -64,7 +67,7 @@ class PoincareBall(ArrayManifold, WithGeodesics):
         return library_of(x).xp.where(norms(x, -1) < 1, x, 0.9 * normalized(x, -1))
 
     def lowered(self, x: Point, gradient: Vector) -> Vector:
-        return gradient * (2 / (1 - library_of(x).dots(x, x, -1))) ** 2
+        return gradient * (2 / _room(x)) ** 2
 
     def straight_descent(self, x: Point, euclidean_gradient: Vector, share: float) -> Point:
         xp = library_of(x).xp
@@ -74,10 +77,19 @@ class PoincareBall(ArrayManifold, WithGeodesics):
         return xp.where(library_of(x).dots(y, y, -1) < 1, y, x)
 
 
+def _room(x: Point) -> Array:
+    return 1 - library_of(x).dots(x, x, -1)
+
+
+def _squared_chord(x: Point, y: Point) -> Array:
+    """That between the same two points on the hyperboloid."""
+    return 4 * library_of(x).dots(y - x, y - x, -1) / (_room(x) * _room(y))
+
+
 class _PoincareSpace(TangentSpace):
     def __init__(self, x: Point) -> None:
         super().__init__(x)
-        self._factor = 2 / (1 - self._arrays.dots(x, x, -1))
+        self._factor = 2 / _room(x)
         self._metric = self._factor**2
 
     def inner_product(self, u: Vector, v: Vector) -> Scalar:

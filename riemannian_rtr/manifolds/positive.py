@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import library_of
-from ..arrays.types import Point, Scalar, Vector
+from ..arrays.types import Array, Point, Scalar, Vector
 from .euclidean import Euclidean
 from .shared.base import require_positive, size_argument, stacked
 from .shared.matrices import unit_sized
@@ -22,11 +22,14 @@ class Positive(Euclidean):
         super().__init__(*stacked(k, size_argument("m", m), size_argument("n", n)))
         self._set_name(m, n, k=k)
 
-    def exp(self, x: Point, v: Vector) -> Point:
+    def _exp(self, x: Point, v: Vector) -> Point:
         return x * library_of(x).xp.exp(v / x)
 
-    def log(self, x: Point, y: Point) -> Vector:
+    def _log(self, x: Point, y: Point) -> Vector:
         return x * library_of(x).xp.log(y / x)
+
+    def _squares(self, x: Point, y: Point) -> Array:
+        return library_of(x).xp.log(y / x) ** 2
 
     def tangent_space(self, x: Point) -> TangentSpace:
         return _PositiveSpace(x)

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from ..arrays import library_of
 from ..arrays.types import Array, Point, Vector
 from .shared.base import ArrayManifold, size_argument
 from .shared.geodesics import WithGeodesics
 from .shared.matrices import floored_eigh, random_reflection, require_full_rank
+from .shared.smooth import aligned
 from .shared.tangent_space import TangentSpace
 
 
@@ -36,10 +36,10 @@ class PSDFixedRank(ArrayManifold, WithGeodesics):
     def retraction(self, x: Point, v: Vector) -> Point:
         return x + v
 
-    def exp(self, x: Point, v: Vector) -> Point:
+    def _exp(self, x: Point, v: Vector) -> Point:
         return x + v
 
-    def log(self, x: Point, y: Point) -> Vector:
+    def _log(self, x: Point, y: Point) -> Vector:
         return aligned(y, x) - x
 
     def random_point(self, rng: np.random.Generator) -> Point:
@@ -60,13 +60,6 @@ class PSDFixedRankComplex(PSDFixedRank):
     """The Hermitian matrices YYᴴ of rank k, with Y complex and defined up to a unitary Q."""
 
     _complex = True
-
-
-def aligned(y: Point, x: Point) -> Point:
-    """The representative YQ that is nearest to x."""
-    arrays = library_of(x)
-    left, _, right = arrays.xp.linalg.svd(arrays.gram(y, x))
-    return y @ (left @ right)
 
 
 class HorizontalSpace(TangentSpace):

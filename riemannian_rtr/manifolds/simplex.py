@@ -1,13 +1,22 @@
 """Probability vectors in the Fisher metric."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from ..arrays import library_of
 from ..arrays.types import Array, Point, Scalar, Vector
-from .shared.base import ArrayManifold, require_positive, require_small, size_argument, stacked
+from .shared.base import (
+    ArrayManifold,
+    require_positive,
+    require_small,
+    rounding_tolerance,
+    size_argument,
+    stacked,
+)
 from .shared.geodesics import OfSpheres
+from .shared.smooth import root
 from .shared.tangent_space import HessianConversion, TangentSpace
 
 
@@ -37,14 +46,17 @@ class Simplex(ArrayManifold, OfSpheres):
         y = x * (1 + 0.5 * v / x) ** 2
         return off_the_edge(y / row_sums(y))
 
-    def exp(self, x: Point, v: Vector) -> Point:
-        return off_the_edge(super().exp(x**0.5, 0.5 * v / x**0.5) ** 2)
+    def _exp(self, x: Point, v: Vector) -> Point:
+        return off_the_edge(super()._exp(x**0.5, 0.5 * v / x**0.5) ** 2)
 
-    def log(self, x: Point, y: Point) -> Vector:
-        return 2 * x**0.5 * super().log(x**0.5, y**0.5)
+    def _log(self, x: Point, y: Point) -> Vector:
+        return 2 * x**0.5 * super()._log(x**0.5, root(y))
 
-    def distance(self, x: Point, y: Point) -> Scalar:
-        return 2 * super().distance(x**0.5, y**0.5)
+    def _squares(self, x: Point, y: Point) -> Array:
+        return 4 * super()._squares(root(x), root(y))
+
+    def as_point(self, value: Any) -> Point:
+        return moved_inside(super().as_point(value))
 
     def random_point(self, rng: np.random.Generator) -> Point:
         return rng.dirichlet(np.ones(self._shape[-1]), self._shape[:-1] or None)
@@ -62,6 +74,13 @@ class Simplex(ArrayManifold, OfSpheres):
 
 def row_sums(a: Array) -> Array:
     return library_of(a).xp.sum(a, axis=-1, keepdims=True)
+
+
+def moved_inside(x: Array) -> Array:
+    """A start with zeros, up to rounding, mixed with a little of the centre. Its sums stay."""
+    xp = library_of(x).xp
+    share, least, n = rounding_tolerance(float(xp.finfo(x.dtype).eps)), xp.min(x), x.shape[-1]
+    return xp.where((least <= 0) & (least > -share / (2 * n)), (1 - share) * x + share / n, x)
 
 
 def off_the_edge(y: Array) -> Array:

@@ -5,10 +5,11 @@ import math
 import numpy as np
 
 from ..arrays import library_of
-from ..arrays.types import Array, Point, Scalar, Vector
-from .psd_fixed_rank import HorizontalSpace, PSDFixedRank, aligned
+from ..arrays.types import Array, Point, Vector
+from .psd_fixed_rank import HorizontalSpace, PSDFixedRank
 from .shared.base import require_small
 from .shared.geodesics import OfSpheres
+from .shared.smooth import aligned
 from .shared.tangent_space import TangentSpace
 from .sphere import SphereSpace
 
@@ -31,13 +32,13 @@ class Spectrahedron(OfSpheres, PSDFixedRank):
         return _SpectrahedronSpace(x)
 
     def retraction(self, x: Point, v: Vector) -> Point:
-        return (x + v) / self._dots(x + v, x + v) ** 0.5
+        return (x + v) / library_of(x).dot(x + v, x + v) ** 0.5
 
-    def log(self, x: Point, y: Point) -> Vector:
-        return super().log(x, aligned(y, x))
+    def _log(self, x: Point, y: Point) -> Vector:
+        return super()._log(x, aligned(y, x))
 
-    def distance(self, x: Point, y: Point) -> Scalar:
-        return super().distance(x, aligned(y, x))
+    def _squares(self, x: Point, y: Point) -> Array:
+        return super()._squares(x, aligned(y, x))
 
     def random_point(self, rng: np.random.Generator) -> Point:
         return self.nearby_point(self._normal(rng))
@@ -47,7 +48,7 @@ class Spectrahedron(OfSpheres, PSDFixedRank):
         super().check_point(x)
 
     def _dots(self, u: Array, v: Array) -> Array:
-        return library_of(u).dot(u, v)
+        return library_of(u).xp.sum(u * v, axis=(-2, -1), keepdims=True)
 
 
 class _SpectrahedronSpace(SphereSpace):

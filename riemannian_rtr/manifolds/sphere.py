@@ -41,7 +41,8 @@ class Sphere(ArrayManifold, OfSpheres):
         require_small(library_of(x).dot(x, x) ** 0.5 - 1, "|‖x‖ − 1|", "Normalize it first.")
 
     def _dots(self, u: Array, v: Array) -> Array:
-        return library_of(u).dot(u, v)
+        arrays, axes = library_of(u), tuple(range(-len(self._shape), 0))
+        return arrays.xp.sum(arrays.real_product(u, v), axis=axes, keepdims=True)
 
 
 class ComplexSphere(Sphere):

@@ -7,14 +7,14 @@ import numpy as np
 from ..arrays import library_of
 from ..arrays.types import Operator, Point, Vector
 from .shared.base import ArrayManifold, require_small, size_argument, stacked
-from .shared.geodesics import frame_exp
+from .shared.geodesics import WithExp, frame_exp
 from .shared.matrices import haar_frame, hermitian_part, polar_factor, q_factor
 from .shared.tangent_space import HessianConversion, TangentSpace
 
 _RETRACTIONS: dict[str, Operator] = {"qr": q_factor, "polar": polar_factor}
 
 
-class Stiefel(ArrayManifold):
+class Stiefel(ArrayManifold, WithExp):
     """Real n × p matrices with XᵀX = I, in the Euclidean metric; k of them stacked if k > 1.
 
     Projection: P V = V − X sym(XᵀV). Hessian: P(∇²f V − V sym(Xᵀ∇f)).
@@ -41,8 +41,7 @@ class Stiefel(ArrayManifold):
     def retraction(self, x: Point, v: Vector) -> Point:
         return self._orthonormalize(x + v)
 
-    def exp(self, x: Point, v: Vector) -> Point:
-        """The end of the geodesic from x with velocity v."""
+    def _exp(self, x: Point, v: Vector) -> Point:
         return frame_exp(x, v, library_of(x).gram)
 
     def random_point(self, rng: np.random.Generator) -> Point:

@@ -1,16 +1,18 @@
 """Positive definite matrices."""
 
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 
 import numpy as np
 
 from ..arrays import library_of
 from ..arrays.types import Array, Point, Scalar, Vector
+from . import bures_wasserstein
 from .bures_wasserstein import BuresWassersteinSpace
 from .shared.base import ArrayManifold, require_small, size_argument, stacked
-from .shared.geodesics import WithGeodesics
+from .shared.geodesics import WithGeodesics, squared_entries
 from .shared.matrices import haar_frame, hermitian_part, inverse, spectral, unit_sized
+from .shared.smooth import aligned, factor, matrix_function
 from .shared.tangent_space import HessianConversion, TangentSpace
 
 _METRICS = ("affine-invariant", "bures-wasserstein")
@@ -42,23 +44,30 @@ class SymmetricPositiveDefinite(ArrayManifold, WithGeodesics):
             self._name = f"{self._name[:-1]}, metric={metric!r})"
 
     def tangent_space(self, x: Point) -> TangentSpace:
-        return self._space(x)
+        return BuresWassersteinSpace(x) if self._transports else PositiveDefiniteSpace(x)
 
-    def exp(self, x: Point, v: Vector) -> Point:
-        return self._space(x).exp(v)
+    def _exp(self, x: Point, v: Vector) -> Point:
+        if self._transports:
+            return bures_wasserstein.exp(x, v)
+        root, xp = factor(x), library_of(x).xp
+        white = matrix_function(xp.exp, xp.ones_like, _congruence(inverse(root), v))
+        return hermitian_part(_congruence(root, white))
 
-    def log(self, x: Point, y: Point) -> Vector:
-        return self._space(x).log(y)
+    def _log(self, x: Point, y: Point) -> Vector:
+        root = factor(x)
+        if self._transports:
+            return 2 * hermitian_part(_towards(root, y) @ library_of(x).adjoint(root))
+        return hermitian_part(_congruence(root, _white_log(root, y)))
+
+    def _squares(self, x: Point, y: Point) -> Array:
+        return squared_entries((_towards if self._transports else _white_log)(factor(x), y))
 
     def signature(self) -> Hashable:
         return type(self), self._transports
 
-    def _space(self, x: Point) -> "BuresWassersteinSpace | PositiveDefiniteSpace":
-        return BuresWassersteinSpace(x) if self._transports else PositiveDefiniteSpace(x)
-
     def retraction(self, x: Point, v: Vector) -> Point:
         if self._transports:
-            return BuresWassersteinSpace(x).exp(v)
+            return bures_wasserstein.exp(x, v)
         # In exact arithmetic this is at least X/2.
         return _if_definite(hermitian_part(x + v + 0.5 * v @ library_of(x).xp.linalg.solve(x, v)))
 
@@ -94,6 +103,20 @@ class SymmetricPositiveDefinite(ArrayManifold, WithGeodesics):
         return _if_definite(hermitian_part(y))
 
 
+def _congruence(left: Array, a: Array) -> Array:
+    return left @ a @ library_of(a).adjoint(left)
+
+
+def _white_log(root: Array, y: Point) -> Array:
+    """The logarithm of y in the coordinates in which RRᴴ is the identity."""
+    return matrix_function(library_of(y).xp.log, abs, _congruence(inverse(root), y))
+
+
+def _towards(root: Array, y: Point) -> Array:
+    """From a square root of x to the nearest one of y: a straight line in optimal transport."""
+    return aligned(factor(y), root) - root
+
+
 def _if_definite(y: Array) -> Array:
     """y itself. If rounding has left it indefinite, this raises or gives NaN."""
     return y + 0 * library_of(y).xp.linalg.cholesky(y)
@@ -115,14 +138,14 @@ class PositiveDefiniteSpace(TangentSpace):
         self._inverse_root = inverse(self._root)
 
     def inner_product(self, u: Vector, v: Vector) -> Scalar:
-        white = self._congruence(self._inverse_root, u)
-        return self._arrays.dot(white, white if v is u else self._congruence(self._inverse_root, v))
+        white = _congruence(self._inverse_root, u)
+        return self._arrays.dot(white, white if v is u else _congruence(self._inverse_root, v))
 
     def projection(self, v: Vector) -> Vector:
         return hermitian_part(v)
 
     def random_vector(self, rng: np.random.Generator) -> Vector:
-        return self.projection(self._congruence(self._root, self._arrays.normal(rng, self.x)))
+        return self.projection(_congruence(self._root, self._arrays.normal(rng, self.x)))
 
     def gradient(self, euclidean_gradient: Vector) -> Vector:
         return self.projection(self.x @ euclidean_gradient @ self.x)
@@ -132,16 +155,3 @@ class PositiveDefiniteSpace(TangentSpace):
         return lambda euclidean_hessian_v, v: self.projection(
             x @ euclidean_hessian_v @ x + v @ connection
         )
-
-    def exp(self, v: Vector) -> Point:
-        return self._as_at_the_identity(self._arrays.xp.exp, v)
-
-    def log(self, y: Point) -> Vector:
-        return self._as_at_the_identity(self._arrays.xp.log, y)
-
-    def _as_at_the_identity(self, function: Callable[[Array], Array], a: Array) -> Array:
-        white = spectral(function, self._congruence(self._inverse_root, a))
-        return hermitian_part(self._congruence(self._root, white))
-
-    def _congruence(self, factor: Array, v: Vector) -> Vector:
-        return factor @ v @ self._arrays.adjoint(factor)

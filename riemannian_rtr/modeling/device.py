@@ -14,8 +14,11 @@ from ..solver.subproblem.device_cg import look_ahead
 class DeviceGeometry:
     def __init__(self, geometry: Geometry, arrays: ArrayLibrary) -> None:
         self._arrays = arrays
-        self._geometry = geometry
-        self._compiled = arrays.name == "jax" and geometry.traceable
+        self._compiled = None
+        if arrays.name == "jax" and geometry.traceable:
+            from .compiled_geometry import compiled_on
+
+            self._compiled = compiled_on(geometry)
 
     def conversion(
         self, space: TangentSpace, euclidean_gradient: Vector, plain: HessianConversion
@@ -36,9 +39,7 @@ class DeviceGeometry:
     def _bound(self, function: Callable[..., Any], space: TangentSpace) -> Callable[..., Any]:
         if not self._compiled:
             return partial(function, space)
-        from .compiled_geometry import Static, on_tangent_space
-
-        return partial(on_tangent_space, function, Static.of(self._geometry), space.x)
+        return partial(self._compiled, function, space.x)
 
 
 def _convert(space: TangentSpace, gradient: Vector, euclidean_product: Vector, v: Vector) -> Vector:

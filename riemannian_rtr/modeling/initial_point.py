@@ -79,7 +79,7 @@ def _flattened(geometry: Geometry, value: Any) -> Start:
     if len({library_of(part).name for part in leaves(x)}) > 1:
         raise ValueError("its parts come from different array libraries. Use one for all.")
     if (arrays := library_of(leaves(x)[0])).is_traced(x) or arrays.is_compiling():
-        raise TracedError
+        raise TracedError(arrays.cannot_be_traced)
     if geometry.signature and all(library_of(a).is_better_on_host(a) for a in leaves(x)):
         structure, x = OnHost(structure, x), map_leaves(np.array, x)
     if not math.isfinite(vectors_like(x).norm(x)):

@@ -1,7 +1,7 @@
 """Any Pymanopt manifold, behind our protocol."""
 
 import contextlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,8 @@ from ..manifolds.shared.geometry import Geometry
 from .geometries.delegated import Delegated
 from .twins import keeps_retraction, overrides, twin_of
 
+_GEODESICS = ("exp", "log", "distance")
+
 
 def from_pymanopt(manifold: Any) -> Manifold:
     """Present a Pymanopt manifold, a user's subclass included, as a `riemannian_rtr.Manifold`.
@@ -28,10 +30,18 @@ def from_pymanopt(manifold: Any) -> Manifold:
     return _Adapter(manifold)
 
 
+def _forwarded(name: str) -> Any:
+    """A member that the adapter has only if the geometry behind it does."""
+    return property(lambda self: getattr(self.overridden.get(name, self._ours.manifold), name))
+
+
 class _Adapter(Composite):
     """Takes each member from our twin of the manifold, unless a subclass has its own."""
 
     traceable = False
+    exp, log, distance = map(_forwarded, _GEODESICS)
+    overridden: Mapping[str, Delegated] = {}
+    """Those of these three that a subclass has replaced."""
 
     def __init__(self, manifold: Any) -> None:
         theirs = Delegated(manifold)
@@ -39,6 +49,7 @@ class _Adapter(Composite):
         self._ours = Geometry(ours)
         self._retracts = ours if keeps_retraction(manifold) else theirs
         self._draws = theirs if overrides(manifold, "random_point") else ours
+        self.overridden = {name: theirs for name in _GEODESICS if overrides(manifold, name)}
         self.dim, self.compact = ours.dim, ours.compact
         self.typical_distance = ours.typical_distance
         with contextlib.suppress(NotImplementedError):

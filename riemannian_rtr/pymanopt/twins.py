@@ -31,6 +31,9 @@ _MEMBERS = {
     },
     "retraction": {"retraction", "_retraction_qr", "_retraction_polar", "_normalize"},
     "random_point": {"random_point"},
+    "exp": {"exp"},
+    "log": {"log"},
+    "distance": {"dist"},
 }
 _CHOOSE_A_RETRACTION = (theirs.Stiefel, theirs.SpecialOrthogonalGroup, theirs.UnitaryGroup)
 

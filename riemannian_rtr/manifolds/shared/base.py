@@ -65,6 +65,11 @@ class BaseManifold(ABC):
             raise NotImplementedError(f"{self!r} has no formula for the Riemannian Hessian.")
         return convert(euclidean_hessian_v, v)
 
+    def transport(self, x: Point, y: Point, v: Vector) -> Vector:
+        """Carry a tangent vector from x to y, by projecting it there."""
+        own = getattr(self, "embedding", None)
+        return self.projection(y, own(x, v) if own else self.tangent_space(x).embedding(v))
+
     @abstractmethod
     def as_point(self, value: Any) -> Point:
         """A floating copy of `value` in the structure of a point."""
@@ -154,6 +159,12 @@ class ArrayManifold(BaseManifold):
 
     def _real_size(self, entries: int) -> int:
         return 2 * entries if self._complex else entries
+
+
+def is_ours(code: Any) -> bool:
+    """Whether this package defines a class or function, and not a user."""
+    module: str = getattr(code, "__module__", "")
+    return module.partition(".")[0] == __name__.partition(".")[0]
 
 
 def _jolted(share: float, rng: np.random.Generator, a: Array) -> Array:

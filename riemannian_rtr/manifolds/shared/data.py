@@ -7,8 +7,9 @@ import scipy.linalg
 import scipy.sparse
 from scipy.sparse.linalg import splu
 
-from ...arrays import NUMPY, library_of
+from ...arrays import library_of
 from ...arrays.types import Array
+from ...derivatives.operator import ConstantOperator
 
 _EPS = float(np.finfo(float).eps)
 
@@ -39,7 +40,7 @@ class Constant:
 
 
 def on_host(name: str, x: Array) -> Array:
-    if library_of(x) is not NUMPY:
+    if library_of(x).name != "numpy":
         raise TypeError(f"a sparse {name} needs NumPy points. Pass a dense {name} for others.")
     return x
 
@@ -107,12 +108,15 @@ class SparseDefinite:
             raise np.linalg.LinAlgError
         pivots = scipy.sparse.diags_array(self._factors.U.diagonal() ** 0.5)
         self._root = scipy.sparse.csr_array(self._factors.L @ pivots)[self._factors.perm_r]
+        self._transposed_root = ConstantOperator(self._root.T)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.matrix,)  # SuperLU's factors cannot be pickled
 
     def to_white(self, v: Array) -> Array:
-        return np.asarray(self._root.T @ on_host("B", v), v.dtype)
+        columns = on_host("B", v).swapaxes(0, -2)  # a sparse matrix multiplies no stack
+        product = self._transposed_root @ columns.reshape((len(columns), -1))
+        return product.reshape(columns.shape).swapaxes(0, -2).astype(v.dtype, copy=False)
 
     def times(self, v: Array) -> Array:
         return np.asarray(self._root @ self.to_white(v), v.dtype)

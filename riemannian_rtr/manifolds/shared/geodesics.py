@@ -1,15 +1,23 @@
-"""Exponentials, logarithms and distances that several manifolds share.
+"""The members `exp`, `log` and `distance`, and their formulas that several manifolds share.
 
 Each works from the difference of two points, so that nearby ones lose no more than rounding.
 """
 
+import math
 from abc import abstractmethod
 from typing import Any
 
-from ...arrays import library_of
+import numpy as np
+
+from ...arrays import NUMPY, library_of
 from ...arrays.types import Array, Point, Scalar, Vector
-from .base import BaseManifold
-from .matrices import Gram, spectral
+from .base import BaseManifold, is_ours
+from .matrices import Gram
+from .smooth import aligned, even, matrix_function, root
+
+
+_NEAR_A_HALF_TURN = 0.01
+"""Radians. Further from it, the Cayley transform costs an angle at most two digits."""
 
 
 def _not_in_closed_form(self: Any) -> Any:
@@ -20,26 +28,87 @@ ABSENT: Any = property(_not_in_closed_form)
 """Hides an inherited method."""
 
 
-def ratio(a: Array, b: Array) -> Array:
-    """a/b, and 1 where both vanish."""
-    vanishes = (a == 0) & (b == 0)
-    xp = library_of(a).xp
-    return xp.where(vanishes, 1 + a, a) / xp.where(vanishes, 1 + b, b)
+class WithExp(BaseManifold):
+    """A manifold of arrays whose geodesics have a closed form."""
 
+    _shape: tuple[int, ...]
 
-class WithGeodesics(BaseManifold):
-    @abstractmethod
     def exp(self, x: Point, v: Vector) -> Point:
-        """The end of the geodesic from x with velocity v."""
+        """The end of the geodesic from x with velocity v. Extra leading axes broadcast."""
+        return self._exp(*self._paired(x, v, "v"))
 
     @abstractmethod
+    def _exp(self, x: Point, v: Vector) -> Point: ...
+
+    def _paired(self, x: Any, other: Any, name: str) -> tuple[Array, Array]:
+        """Two arguments as floating arrays of one shape and library."""
+        x, other = self._stack(x, "x"), self._stack(other, name)
+        try:
+            np.broadcast_shapes(x.shape, other.shape)
+        except ValueError:
+            shapes = f"{tuple(x.shape)} and {tuple(other.shape)}"
+            raise ValueError(
+                f"x and {name} have shapes {shapes}, which do not broadcast."
+            ) from None
+        x, other = _in_library_of(other, x), _in_library_of(x, other)
+        return x + 0.0 * other, other + 0.0 * x
+
+    def _stack(self, value: Any, name: str) -> Array:
+        """A point or vector, or several along leading axes, as one array."""
+        holds_arrays = isinstance(value, list | tuple) and any(hasattr(a, "shape") for a in value)
+        if holds_arrays and isinstance(value, tuple) and np.ndim(value[0]):  # a product's point
+            raise ValueError(f"{name} is a tuple of arrays. Stack points of {self} into one array.")
+        if holds_arrays:
+            value = library_of(value[0]).xp.stack(list(value))
+        value = np.asarray(value) if library_of(value) is NUMPY else value
+        if value.ndim == 0 and math.prod(self._shape) == 1:
+            return value.reshape(self._shape)
+        if tuple(value.shape[-len(self._shape) :]) != self._shape:
+            raise ValueError(
+                f"{name} has shape {tuple(value.shape)}, which does not end in the shape "
+                f"{self._shape} of a point of {self}."
+            )
+        return value
+
+
+def _in_library_of(like: Array, array: Array) -> Array:
+    arrays = library_of(like)
+    is_foreign = library_of(array).name == "numpy" != arrays.name
+    return arrays.constant(array, like) if is_foreign else array
+
+
+class WithGeodesics(WithExp):
+    """One where the shortest geodesic between two points has a closed form too."""
+
     def log(self, x: Point, y: Point) -> Vector:
-        """The velocity of the shortest geodesic from x to y, if there is only one."""
+        """The velocity of the shortest geodesic from x to y. Extra leading axes broadcast."""
+        return self._log(*self._paired(x, y, "y"))
 
     def distance(self, x: Point, y: Point) -> Scalar:
-        """The length of the shortest geodesic."""
+        """The length of the shortest geodesic. Extra leading axes broadcast."""
+        x, y = self._paired(x, y, "y")
+        xp, leading = library_of(x).xp, x.ndim - len(self._shape)
+        is_changed = not (is_ours(self.log) and is_ours(self.tangent_space))
+        if not is_changed or isinstance(self, OfSpheres | OfRotations):
+            squares = self._squares(x, y)
+            return root(xp.sum(squares, axis=tuple(range(leading, squares.ndim))))
+        # A user's subclass may have another metric, and know nothing of leading axes.
+        if leading:
+            return xp.stack(list(map(self.distance, x, y)))
         v = self.log(x, y)
         return self.tangent_space(x).inner_product(v, v) ** 0.5
+
+    @abstractmethod
+    def _log(self, x: Point, y: Point) -> Vector: ...
+
+    def _squares(self, x: Point, y: Point) -> Array:
+        """Terms that add up to the squared distance, along the axes after the leading ones."""
+        return squared_entries(self._log(x, y))
+
+
+def squared_entries(a: Array) -> Array:
+    """|a|², entry by entry."""
+    return library_of(a).real_product(a, a)
 
 
 class OfSpheres(WithGeodesics):
@@ -49,20 +118,32 @@ class OfSpheres(WithGeodesics):
     def _dots(self, u: Array, v: Array) -> Array:
         """The inner product on each sphere, in a shape that broadcasts."""
 
-    def exp(self, x: Point, v: Vector) -> Point:
-        xp, length = library_of(x).xp, self._dots(v, v) ** 0.5
-        return x * xp.cos(length) + v * ratio(xp.sin(length), length)
+    def _exp(self, x: Point, v: Vector) -> Point:
+        xp, squared = library_of(x).xp, self._dots(v, v)
+        sinc = even(lambda t: xp.sin(t) / t, (1, -1 / 6, 1 / 120), squared)
+        return x * even(xp.cos, (1, -1 / 2, 1 / 24), squared) + v * sinc
 
-    def log(self, x: Point, y: Point) -> Vector:
-        towards = (y - x) - x * self._dots(x, y - x)
-        return towards * ratio(self._angles(x, y), self._dots(towards, towards) ** 0.5)
+    def _log(self, x: Point, y: Point) -> Vector:
+        _, across, arc_over_chord = self._chords(x, y)
+        towards = (y - x) - x * self._dots(x, y - x)  # of length sin θ, which is chord·across/2
+        return towards * (2 * arc_over_chord / across)
 
-    def distance(self, x: Point, y: Point) -> Scalar:
-        return library_of(x).xp.sum(self._angles(x, y) ** 2) ** 0.5
+    def _squares(self, x: Point, y: Point) -> Array:
+        squared, _, arc_over_chord = self._chords(x, y)
+        return squared * arc_over_chord**2
 
-    def _angles(self, x: Point, y: Point) -> Array:
-        chords = (self._dots(a, a) ** 0.5 for a in (y - x, y + x))
-        return 2 * library_of(x).xp.atan2(*chords)
+    def _chords(self, x: Point, y: Point) -> tuple[Array, Array, Array]:
+        """‖y − x‖², ‖y + x‖ and θ/‖y − x‖, scaled so that the series holds off the sphere too."""
+        xp, near, far = library_of(x).xp, self._dots(y - x, y - x), self._dots(y + x, y + x)
+        squared, across = 4 * near / (near + far), 2 * (far / (near + far)) ** 0.5
+        series = 1, 1 / 24, 3 / 640
+        return squared, across, even(lambda t: 2 * xp.atan2(t, across) / t, series, squared)
+
+
+def hyperbolic_arc_over_chord(squared_chord: Array) -> Array:
+    """The distance in hyperbolic space, over the length of the chord in Minkowski's."""
+    xp = library_of(squared_chord).xp
+    return even(lambda t: 2 * xp.asinh(t / 2) / t, (1, -1 / 24, 3 / 640), squared_chord)
 
 
 def frame_exp(x: Array, v: Array, gram: Gram) -> Array:
@@ -76,26 +157,35 @@ def frame_exp(x: Array, v: Array, gram: Gram) -> Array:
 
 def subspace_log(x: Array, y: Array, gram: Gram) -> Array:
     """On a Grassmann manifold: each principal vector of x turns towards its partner in y."""
-    arrays = library_of(x)
-    xp = arrays.xp
-    left, cosines, right = xp.linalg.svd(gram(x, y))
-    towards = y @ arrays.adjoint(right) - x @ left * cosines[..., None, :]
-    sines = abs(xp.linalg.diagonal(gram(towards, towards))) ** 0.5
-    return towards * ratio(xp.atan2(sines, cosines), sines)[..., None, :] @ arrays.adjoint(left)
+    chords = aligned(y, x, gram) - x
+    stretch = matrix_function(_angle_over_sine, lambda t: 4 - t, gram(chords, chords))
+    return (chords - x @ gram(x, chords)) @ stretch
+
+
+def _angle_over_sine(squared_chord: Array) -> Array:
+    xp, series = library_of(squared_chord).xp, (1, 1 / 6, 1 / 30, 1 / 140, 1 / 630, 1 / 2772)
+    return even(lambda t: 4 * xp.asin(t / 2) / (t * (4 - t * t) ** 0.5), series, squared_chord)
 
 
 class OfRotations(WithGeodesics):
     """A group of orthogonal or unitary matrices."""
 
-    def log(self, x: Point, y: Point) -> Vector:
+    def _log(self, x: Point, y: Point) -> Vector:
         arrays = library_of(x)
         # The Cayley transform of XᴴY has the eigenvalues i·tan(θ/2).
         cayley = arrays.xp.linalg.solve(arrays.gram(x, y + x), arrays.gram(x, y - x))
-        hermitian = -0.5j * (cayley - arrays.adjoint(cayley))
-        turn = 2j * spectral(arrays.xp.atan, hermitian)
+        turn = 2j * matrix_function(arrays.xp.atan, lambda t: 1 + abs(t), -1j * cayley)
         return x @ (turn if arrays.is_complex(x) else arrays.xp.real(turn))
 
-    def distance(self, x: Point, y: Point) -> Scalar:
-        xp = library_of(x).xp
-        sines, cosines = xp.linalg.svdvals(y - x), xp.flip(xp.linalg.svdvals(y + x), axis=-1)
-        return 2 * xp.sum(xp.atan2(sines, cosines) ** 2) ** 0.5
+    def _squares(self, x: Point, y: Point) -> Array:
+        # Near a half turn the Cayley transform is huge, and singular values give the value.
+        arrays = library_of(x)
+        where, difference, total = arrays.xp.where, arrays.detached(y - x), arrays.detached(y + x)
+        xp = library_of(total).xp
+        sines, cosines = xp.linalg.svdvals(difference), xp.flip(xp.linalg.svdvals(total), axis=-1)
+        is_far = cosines[..., :1] < _NEAR_A_HALF_TURN
+        y = y if arrays.is_differentiated(y) else where(is_far[..., None], x, y)
+        squares = arrays.xp.sum(super()._squares(x, y), axis=-1)
+        constant = arrays.detached(squares)
+        derivatives = where(xp.isfinite(constant), squares - constant, 0.0)
+        return where(is_far, 4 * xp.atan2(sines, cosines) ** 2 + derivatives, squares)

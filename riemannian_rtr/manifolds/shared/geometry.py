@@ -10,7 +10,7 @@ import numpy as np
 from ...arrays import library_of
 from ...arrays.trees import leaves, map_leaves
 from ...arrays.types import Array, Point, Scalar, Vector
-from .base import BaseManifold
+from .base import BaseManifold, is_ours
 from .tangent_space import HessianConversion, TangentSpace
 
 REQUIRED_METHODS = (
@@ -44,7 +44,7 @@ class Geometry:
         self.traceable = own is not None and self.prepares and own.traceable
         self.draws_uniformly = own is None or own.draws_uniformly
         self.built_in = (
-            own is not None and self.prepares and own.built_in and _is_ours(own.tangent_space)
+            own is not None and self.prepares and own.built_in and is_ours(own.tangent_space)
         )
         self.is_quotient = own is not None and own.is_quotient
         self.hides_slopes = own is not None and own.hides_slopes
@@ -53,8 +53,7 @@ class Geometry:
     def signature(self) -> Hashable | None:
         """Equal for equal geometries. None unless all the code is ours."""
         own = self._own
-        is_ours = own is not None and self.built_in and _is_ours(type(own))
-        return own.signature() if own is not None and is_ours else None
+        return own.signature() if own is not None and self.built_in and is_ours(type(own)) else None
 
     def __getstate__(self) -> dict[str, Any]:
         return {"manifold": self.manifold}
@@ -107,7 +106,7 @@ class Geometry:
 
     def euclidean_parts(self) -> Any:
         own = self._own
-        if own is not None and self.prepares and _is_ours(own.tangent_space):
+        if own is not None and self.prepares and is_ours(own.tangent_space):
             return own.euclidean_parts()
         return False
 
@@ -219,8 +218,3 @@ def _hook_is_current(manifold: Any) -> bool:
         if _REPLACED_BY_THE_HOOK & namespace.keys():
             return False
     return False
-
-
-def _is_ours(code: Any) -> bool:
-    module: str = getattr(code, "__module__", "")
-    return module.partition(".")[0] == __name__.partition(".")[0]

@@ -1,16 +1,40 @@
 """A manifold that we do not know, through its public methods."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from pymanopt.manifolds.manifold import Manifold, RetrAsExpMixin
 
 from ...arrays.trees import map_leaves
 from ...arrays.types import Point, Scalar, Vector
 from ...manifolds.shared.base import BaseManifold, as_parts
 from ...manifolds.shared.geometry import as_tuples, guess_structure
 from ...manifolds.shared.tangent_space import HessianConversion, TangentSpace
-from ..conventions import Containers, seeded_global_state
+from ..conventions import Containers, sample_point, seeded_global_state
+
+
+def _if_implemented(name: str) -> Any:
+    """One of the manifold's optional methods on two arguments, which knows no stacks."""
+
+    def method(self: "Delegated") -> Callable[[Point, Any], Any]:
+        theirs, containers = getattr(self.manifold, name), self.containers
+        if getattr(theirs, "__func__", None) in (getattr(Manifold, name), RetrAsExpMixin.exp):
+            raise AttributeError(f"{self!r} does not implement {name}.")
+
+        def call(x: Point, other: Any) -> Any:
+            sample = sample_point(self.manifold)
+            expected = sample, self.manifold.zero_vector(sample) if name == "exp" else sample
+            shapes = [map_leaves(np.shape, as_tuples(pair)) for pair in ((x, other), expected)]
+            if shapes[0] != shapes[1]:
+                raise ValueError(f"{name} of {self} takes the shapes {shapes[1]}, not {shapes[0]}.")
+            other = containers.tangent(x, other) if name == "exp" else containers.point(other)
+            return as_tuples(theirs(containers.point(x), other))
+
+        return call
+
+    return property(method)
 
 
 class Delegated(BaseManifold):
@@ -18,6 +42,7 @@ class Delegated(BaseManifold):
     compact = False
     draws_uniformly = False
     built_in = False
+    exp, log, distance = map(_if_implemented, ("exp", "log", "dist"))
 
     def __init__(self, manifold: Any) -> None:
         self.manifold, self.containers = manifold, Containers(manifold)

@@ -34,7 +34,7 @@ class _TracelessSpace(PositiveDefiniteSpace):
 
     def projection(self, v: Vector) -> Vector:
         v = super().projection(v)
-        trace = np.linalg.trace(self._congruence(self._inverse_root, v)).real
+        trace = np.linalg.trace(self._inverse_root @ v @ self._inverse_root.conj().mT).real
         return v - trace[..., None, None] / v.shape[-1] * self.x
 
 

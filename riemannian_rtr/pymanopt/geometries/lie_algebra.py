@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays.types import Point, Vector
+from ...arrays import library_of
+from ...arrays.types import Point, Scalar, Vector
 from ...manifolds.shared.base import BaseManifold
 from ...manifolds.shared.matrices import hermitian_part, skew_part
 from ...manifolds.shared.tangent_space import HessianConversion, TangentSpace
@@ -25,6 +26,16 @@ class InLieAlgebra(BaseManifold):
 
     def retraction(self, x: Point, v: Vector) -> Point:
         return self._group.retraction(x, x @ v)
+
+    def exp(self, x: Point, v: Vector) -> Point:
+        return self._group.exp(x, x @ v)
+
+    def log(self, x: Point, y: Point) -> Vector:
+        v = self._group.log(x, y)
+        return skew_part(library_of(v).gram(x, v))
+
+    def distance(self, x: Point, y: Point) -> Scalar:
+        return self._group.distance(x, y)
 
     def random_point(self, rng: np.random.Generator) -> Point:
         return self._group.random_point(rng)

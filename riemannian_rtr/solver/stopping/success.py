@@ -7,12 +7,13 @@ from ..budget import Stop
 from ..iterate import Iterate
 from ..model import Sample
 from ..options import Options
-from ..probes import CLEAR, MISFIT
+from ..probes import CANCELLATION, CLEAR, MISFIT
 from ..result import Certificate
 from ..scaling.factors import equilibrated_if_soft
 from ..scaling.length import misfit
 from ..status import DEGENERATE_BOUNDS, PLATEAU, SUCCESSES, Status
 from ..subproblem.policy import default_shift, newton_subproblem
+from ..subproblem.steps import Step
 from ..subproblem.tcg import InnerStop
 from . import checks, tolerances
 from .actions import Action, Follow, Replace
@@ -47,7 +48,7 @@ def examine(
 def _examine_the_free_entries(
     here: Iterate, progress: Progress, options: Options, probability: Callable[[], float]
 ) -> Action:
-    if way := euclidean_escape(here, progress):
+    if way := euclidean_escape(here, progress) or _step_off_a_kink(here, options):
         return way
     if here.scale.is_plateau and abs(here.cost) > tolerances.negligible_gain(here, progress):
         return Stop(Status.UNCERTIFIED, PLATEAU)
@@ -68,6 +69,27 @@ def _examine_the_free_entries(
     if suspect and checks.gradient_is_contradicted_nearby(here, sample.direction, distance):
         return Stop(Status.WRONG_GRADIENT)
     return action
+
+
+def _step_off_a_kink(here: Iterate, options: Options) -> Follow | None:
+    """A short gradient step, if the cost falls where the Hessian says that it rises.
+
+    At the tip of a cone, such as √(‖x − p‖² + tiny), the Hessian is so large that any gradient
+    passes for rounding error. But it holds over less than the last bit of the point.
+    """
+    model, length = here.model, math.sqrt(here.problem.eps) * here.extent
+    gain = length * model.gradient_norm
+    is_excused = model.gradient_norm <= CLEAR * CLEAR * here.gradient_rounding
+    is_visible = gain > CANCELLATION * here.problem.eps * abs(here.cost)
+    if options.gradient_tolerance is not None or not (is_excused and is_visible):
+        return None
+    u = model.vectors.scaled(-length / model.gradient_norm, model.gradient)
+    point, cost = here.tentative_step(u)
+    if here.cost - cost <= gain / CLEAR**2 or model.inner(u, model.hessian(u)) <= CLEAR * gain:
+        return None
+    norm = here.unscaled.norm(here.tangent(u))
+    step = Step(None, norm, here.cost - cost, 0.0, InnerStop.BOUNDARY, trial=(point, cost))
+    return Follow(lambda _: step, length, is_escape=True)
 
 
 def certified(here: Iterate, options: Options, curvature_tolerance: float) -> Stop:
