@@ -16,11 +16,7 @@ covariances = [B @ B.T for B in rng.normal(size=(8, 2, 3)) * [[1.5], [0.7]]]
 manifold = rtr.manifolds.SymmetricPositiveDefinite(2)
 
 result = rtr.minimize(
-    lambda X: sum(manifold.distance(X, C) ** 2 for C in covariances) / 2,
-    manifold,
-    np.eye(2),
-    riemannian_gradient=lambda X: -sum(manifold.log(X, C) for C in covariances),
-    seed=0,
+    lambda X: (manifold.distance(X, covariances) ** 2).sum(), manifold, covariances[0], seed=0
 )
 print(result)
 

@@ -3,6 +3,7 @@
 import contextlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
@@ -187,9 +188,10 @@ class Automatic(Functions):
     its Hessian takes (v, w) to (Σ yᵢ∇²cᵢ v + Jᵀw, Jv)."""
 
     def _prepare(self, limits: Limits, x: Point) -> None:
-        self._like, self._jit = leaves(x)[0].real, limits.jit
+        self._like = leaves(x)[0].real
         name = limits.library or self._structure.library or library_of(self._like).name
-        self._library = "autograd" if name == "numpy" else name
+        library = "autograd" if name == "numpy" else name
+        self._differentiate = limits.differentiate or partial(automatic, library, jit=limits.jit)
         if name == "torch" and library_of(self._like) is NUMPY:
             import torch
 
@@ -237,7 +239,7 @@ class Automatic(Functions):
             return sum(weighted(constraint.fun(theirs), weights) for constraint, weights in terms)
 
         if self._derivatives is None:
-            self._derivatives = automatic(self._library, phi, self._pair(x, y), jit=self._jit)
+            self._derivatives = self._differentiate(phi, self._pair(x, y))
         return self._derivatives
 
 

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays.types import Point, Vector
+from ..arrays.types import Cost, Point, Vector
 from ..derivatives.given import require_function
+from ..derivatives.source import Derivatives
 from ..solver.validation import POSITIVE
 
 
@@ -57,6 +58,8 @@ class Limits(NamedTuple):
     """That in which the constraints are written, if not the point's."""
     jacobian_error: float = 0.0
     """The relative error of Jacobians that come from finite differences."""
+    differentiate: Callable[[Cost, Point], Derivatives] | None = None
+    """(function, sample point) ↦ its derivatives, if the library's usual way will not do."""
 
 
 def limits_of(bounds: Any, constraints: Any, tolerance: Any, **more: Any) -> Limits | None:

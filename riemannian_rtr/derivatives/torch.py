@@ -10,22 +10,46 @@ from ..arrays.types import Array, Cost, Operator, Point, Vector
 from .fallback import derived
 from .source import Derivatives
 
-Bind = Callable[[list[Array]], list[Array]]
-"""Loads values into tensors that the cost reads, and returns those tensors."""
+
+class Binding:
+    """Chooses the tensors that stand for a point in the graph. As it is, it makes fresh ones."""
+
+    def bind(self, values: Sequence[Array]) -> list[Array]:
+        """Tensors that hold these values, followed by any that share entries with them."""
+        return [value.requires_grad_() for value in values]
+
+    def collect(self, derivatives: list[Array]) -> list[Array]:
+        """The derivative for each value, from that for each tensor."""
+        return derivatives
 
 
-def differentiate(cost: Cost, like: Point, bind: Bind | None = None) -> Derivatives:
-    """With `bind`, the derivatives are for the tensors that it loads, not for fresh ones."""
-    connected = needs_graph = False
+_FRESH = Binding()
+
+
+def differentiate(cost: Cost, like: Point, binding: Binding = _FRESH) -> Derivatives:
+    """The derivatives of a cost at points shaped as `like`."""
+    connected, needs_graph = False, binding is not _FRESH
+    shapes = [part.shape for part in leaves(like)]
+
+    def bound(x: Point) -> list[Array]:
+        return binding.bind([_ordinary(part).detach() for part in leaves(x)])
+
+    def shaped(tensors: Sequence[Array]) -> list[Array]:
+        """A parameter without axes is a point of one entry."""
+        return [a if a.shape == s else a.reshape(s) for a, s in zip(tensors, shapes, strict=False)]
+
+    def collected(derivatives: Sequence[Array | None], inputs: list[Array]) -> list[Array]:
+        pairs = zip(inputs, derivatives, strict=True)
+        dense = [torch.zeros_like(x) if d is None else d.to_dense() for x, d in pairs]
+        return shaped(binding.collect(dense))
 
     def evaluate(x: Point) -> tuple[list[Array], Any]:
-        inputs = [_ordinary(part).detach() for part in leaves(x)]
-        inputs = [part.requires_grad_() for part in inputs] if bind is None else bind(inputs)
-        return inputs, cost(rebuild(like, inputs))
+        inputs = bound(x)
+        return inputs, cost(rebuild(like, shaped(inputs)))
 
     def plain_cost(x: Point) -> Any:
         nonlocal needs_graph
-        if bind is not None or needs_graph:
+        if needs_graph:
             with torch.inference_mode(False), torch.enable_grad():
                 value = evaluate(x)[1]
             return value.detach() if isinstance(value, torch.Tensor) else value
@@ -50,7 +74,7 @@ def differentiate(cost: Cost, like: Point, bind: Bind | None = None) -> Derivati
                 )
             gradients = _gradients(value.real.reshape(()), inputs, keep_graph)
             connected |= any(part is not None for part in gradients)
-            return inputs, _or_zeros(gradients, inputs)
+            return inputs, collected(gradients, inputs)
 
     def gradient(x: Point) -> Vector:
         return rebuild(like, record(x, keep_graph=False)[1])
@@ -60,12 +84,9 @@ def differentiate(cost: Cost, like: Point, bind: Bind | None = None) -> Derivati
         pull_back = _pull_back(gradients, inputs)
 
         def product(v: Vector) -> Vector:
-            parts = leaves(v)
-            if bind is not None:
-                bind(leaves(x))  # the graph reads those tensors, and a trial may have moved them
-                # A tensor without axes is a point of one entry.
-                parts = [part.view(y.shape) for part, y in zip(parts, inputs, strict=True)]
-            return rebuild(like, _or_zeros(pull_back(parts), inputs))
+            if binding is not _FRESH:
+                bound(x)  # the graph reads those tensors, and a trial may have moved them
+            return rebuild(like, collected(pull_back(leaves(v)), inputs))
 
         return rebuild(like, [part.detach() for part in gradients]), product
 
@@ -75,11 +96,6 @@ def differentiate(cost: Cost, like: Point, bind: Bind | None = None) -> Derivati
 def _ordinary(tensor: Array) -> Array:
     """A tensor made in inference mode cannot enter a graph, but its copy can."""
     return tensor.clone() if tensor.is_inference() else tensor
-
-
-def _or_zeros(derivatives: Sequence[Array | None], inputs: Sequence[Array]) -> list[Array]:
-    pairs = zip(inputs, derivatives, strict=True)
-    return [torch.zeros_like(x) if derivative is None else derivative for x, derivative in pairs]
 
 
 def _gradients(value: Array, inputs: list[Array], create_graph: bool) -> Sequence[Array | None]:

@@ -51,7 +51,8 @@ def _iteration(problem: Problem, initial: InitialIterate, options: Options, stat
 
     step, cg = step_or_test(here, state, tolerances, b, options, problem.geometry.dim, is_active)
     trial = _trial(problem, here, step, is_test)
-    is_test &= ~(cg.has_converged & (trial.rho >= options.accept_ratio))  # it was at a kink
+    has_left_a_kink = cg.has_converged & (options.accept_ratio <= trial.rho) & (trial.rho < 2)
+    is_test &= ~has_left_a_kink
     if problem.geometry.hides_slopes:
         is_due = is_active & (is_test | (state.iterations % _PERIOD == _PERIOD - 1))
         to_beat = tolerances.negligible + jnp.where(is_test, 0, _PERIOD * step.decrease)

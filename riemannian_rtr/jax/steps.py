@@ -156,14 +156,13 @@ def _escape(here: Iterate, state: State, test: _Subproblem, cg: tcg.CG) -> Step:
 def _off_a_kink(here: Iterate) -> Step:
     """A short gradient step, for a point that has passed only since its slope is within rounding.
 
-    At the tip of a cone any slope is, since the Hessian is huge. There this step gains, and the
-    run goes on. Any other point gets an infinite decrease, which no cost can meet.
+    At the tip of a cone any slope is, since the Hessian is huge. There this step gains what the
+    slope says, and the run goes on. Any other point gets an infinite decrease.
     """
-    length = math.sqrt(here.eps) * here.extent
-    gain, is_excused = length * here.slope, here.slope <= CLEAR * CLEAR * here.eps * here.extent
-    decrease = jnp.where(
-        is_excused & (gain > CANCELLATION * here.eps * abs(here.cost)), gain / CLEAR, jnp.inf
-    )
+    rounding = CANCELLATION * here.eps
+    gain = rounding * (abs(here.cost) + here.slope * here.extent)  # the least that is sure to show
+    length = gain / nonzero(here.slope)
+    decrease = jnp.where(here.slope <= rounding * here.reach, gain, jnp.inf)
     vector = times(-length / nonzero(here.slope), here.model.gradient)
     return Step(vector, length, length, decrease, 0.0, False)
 

@@ -13,6 +13,7 @@ from riemannian_rtr.arrays.jax import JaxLibrary
 from riemannian_rtr.arrays.trees import map_leaves
 from riemannian_rtr.derivatives.jax import compiled
 from riemannian_rtr.manifolds import Euclidean, Sphere
+from riemannian_rtr.manifolds.euclidean import LinearSpace
 from tests.support.catalogue import REGULAR, name
 from tests.support.models import Counted, solve_diagonal, symmetric
 
@@ -84,6 +85,22 @@ def test_data_that_change_in_place_and_exponents_are_not_stale():
         cost = lambda x, p=power: jnp.sum((x - target) ** 2 + (x * x + 1) ** p)  # noqa: E731
         result = rtr.minimize(cost, Euclidean(2), jnp.zeros(2), seed=0)
         assert abs(jax.grad(cost)(result.point)).max() < 1e-6
+
+
+def test_the_geometry_of_a_subclass_is_neither_stale_nor_kept():
+    class Plane(Euclidean):
+        def tangent_space(self, x):
+            return LinearSpace(x, lambda v: v - self.normal * (self.normal @ v))
+
+    plane = Plane(2)
+    plane.dim = 1
+    for normal in np.eye(2):
+        plane.normal = normal
+        result = rtr.minimize(lambda x: jnp.sum((x - 1) ** 2), plane, jnp.zeros(2), seed=0)
+        np.testing.assert_allclose(result.point, 1 - normal, atol=1e-6)
+    reference, plane = weakref.ref(plane), None
+    gc.collect()
+    assert reference() is None
 
 
 def test_the_cache_is_bounded(monkeypatch):

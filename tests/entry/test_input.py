@@ -149,7 +149,7 @@ def test_the_result_does_not_share_memory_with_x0():
         (m.SymmetricPositiveDefinite(2), np.diag([1, -1]), "eigenvalue"),
         (m.SymmetricPositiveDefinite(2), [[2, 1], [0, 2]], "Symmetrize"),
         (m.PoincareBall(2), [1, 0], "below 1"),
-        (m.Simplex(2), [1, 0], "positive"),
+        (m.Simplex(2), [1.1, -0.1], "positive"),
         (m.Simplex(2), [1, 1], "sum"),
         (m.ComplexCircle(2), [1, 2], "modulus"),
         (m.Elliptope(2, 2), 2 * np.eye(2), "rows"),

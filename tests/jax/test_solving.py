@@ -92,6 +92,11 @@ def _cancelled(x):
     return jnp.sum((z - z.mean() - np.linspace(-0.9, 0.9, 7)) ** 2) + 1
 
 
+def _median(x):
+    """That of the corners of a square is its centre."""
+    return m.Euclidean(2).distance(x, [[1, 1], [1, 5], [5, 1], [5, 5]]).sum()
+
+
 SOLVABLE = {  # the cost, a start, and the first variable's value at the minimizer
     "curved valley": (_valley, [-1.2, 1], 1),
     "valley under an offset": (lambda x: 1e3 + _valley(x), [-1.2, 1], 1),
@@ -104,6 +109,7 @@ SOLVABLE = {  # the cost, a start, and the first variable's value at the minimiz
     "tiny start, cost 0": (lambda x: jnp.sum((x - 1) ** 2) - 2, [1e-15, 1e-15], 1),
     "noise at the minimum": (_divergence, [1, -2], 0),
     "a variable that cancels": (_cancelled, [0.3, 0.7], 2),
+    "on the tip of a cone": (_median, [1, 1], 3),
     "beside a barrier": (lambda x: jnp.sum(1e3 * x - jnp.log(x)), [1, 1], 1e-3),
 }
 UNSOLVABLE = {

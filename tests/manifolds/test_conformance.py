@@ -12,6 +12,8 @@ def test_every_member_conforms(entry):
     report = check_manifold(entry.manifold, seed=0)
     assert report.passed, report
     assert isinstance(entry.manifold, rtr.Manifold)
+    is_shipped = type(entry.manifold).__name__ in rtr.manifolds.__all__
+    assert hasattr(entry.manifold, "transport") == is_shipped
 
 
 @pytest.mark.parametrize("check", [check_gradient, check_hessian])

@@ -74,3 +74,18 @@ def test_a_result_of_lower_rank_can_be_resumed(name):
 def test_a_run_on_square_stiefel_stays_in_its_component():
     result = rtr.minimize(lambda x: -anp.trace(x), m.Stiefel(2, 2), np.diag([1.0, -1]), seed=0)
     assert (result.success, result.cost) == (True, pytest.approx(0))
+
+
+@pytest.mark.parametrize(
+    ("manifold", "x0"),
+    [
+        (m.Simplex(3), [0.5, 0.5, 0]),
+        (m.Simplex(3, k=2), np.float32([[1, 0, 0], [0.2, 0.8, -1e-9]])),
+        (m.DoublyStochastic(4), np.eye(4, dtype=int)),
+    ],
+)
+def test_a_start_with_zeros_is_moved_inside_where_a_logarithm_is_finite(manifold, x0):
+    target = manifold.random_point(np.random.default_rng(0))
+    result = rtr.minimize(lambda x: -anp.sum(target * anp.log(x)), manifold, x0, seed=0)
+    assert result.success, result.message
+    np.testing.assert_allclose(result.point, target, atol=1e-3)

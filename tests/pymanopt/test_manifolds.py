@@ -92,6 +92,27 @@ def test_the_adapter_keeps_pymanopts_metric_and_retraction(manifold, invariant):
         np.testing.assert_allclose(got, wanted, atol=1e-12)
 
 
+@pytest.mark.parametrize(
+    "manifold", [pm.SpecialOrthogonalGroup(3, k=2), pm.Product([pm.Grassmann(4, 2), pm.Sphere(3)])]
+)
+def test_the_adapter_has_pymanopts_geodesics_and_autograd_differentiates_them(manifold):
+    adapter, rng = from_pymanopt(manifold), np.random.default_rng(0)
+    x, y = adapter.random_point(rng), adapter.random_point(rng)
+    assert adapter.distance(x, y) == pytest.approx(manifold.dist(x, y))
+    for ours, theirs in zip(adapter.log(x, y), manifold.log(x, y), strict=True):
+        np.testing.assert_allclose(ours, theirs, atol=1e-10)
+    assert rtr.minimize(lambda z: adapter.distance(z, y) ** 2, adapter, x, seed=0).cost < 1e-12
+
+
+def test_the_adapter_forwards_a_subclasss_own_distance_and_no_missing_member():
+    doubled = type("Doubled", (pm.Sphere,), {"dist": lambda self, x, y: 2 * np.arccos(x @ y)})
+    assert from_pymanopt(doubled(2)).distance(*np.eye(2)) == pytest.approx(np.pi)
+    with pytest.raises(ValueError, match="takes the shapes"):
+        from_pymanopt(doubled(2)).distance(np.eye(2)[0], np.eye(2))
+    assert not hasattr(from_pymanopt(pm.Stiefel(3, 2)), "log")
+    assert not hasattr(from_pymanopt(Angles(2)), "exp")
+
+
 @every_manifold
 def test_it_is_solved_to_the_planted_optimum_with_fast_convergence(manifold, invariant):
     entry = Entry(from_pymanopt(manifold), invariant)

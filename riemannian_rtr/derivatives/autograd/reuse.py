@@ -42,6 +42,8 @@ class TracedCost:
         self._trace: Trace | None = None
         self._code: Code | None = None
         self._may_reuse_the_trace = self._can_compile = True
+        self._mismatch: tuple[Any, ...] = ()
+        """The traced and the plain cost when a trace was last found stale."""
 
     def at(self, x: Parts, value: Any = None) -> Evaluation | None:
         """The derivatives at x; None if autograd itself must give them.
@@ -78,6 +80,11 @@ class TracedCost:
         fresh = Trace(self._function, x)
         if _is_repeated(fresh, self._trace, self._trace.value if value is None else value):
             return False
+        # A cost may round otherwise when it is traced. Then the same two values come again.
+        mismatch = tuple(np.ravel(cost)[0] for cost in (fresh.value, value))
+        if mismatch == self._mismatch and fresh.is_same_function_as(self._trace):
+            return False
+        self._mismatch = mismatch
         was_reused, self._may_reuse_the_trace = self._may_reuse_the_trace, False
         # A random cost differs from every trace, and another one would not help.
         return was_reused or _is_repeated(Trace(self._function, x), fresh, fresh.value)

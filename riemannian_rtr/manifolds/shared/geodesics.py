@@ -15,7 +15,6 @@ from .base import BaseManifold, is_ours
 from .matrices import Gram
 from .smooth import aligned, even, matrix_function, root
 
-
 _NEAR_A_HALF_TURN = 0.01
 """Radians. Further from it, the Cayley transform costs an angle at most two digits."""
 
@@ -185,7 +184,11 @@ class OfRotations(WithGeodesics):
         sines, cosines = xp.linalg.svdvals(difference), xp.flip(xp.linalg.svdvals(total), axis=-1)
         is_far = cosines[..., :1] < _NEAR_A_HALF_TURN
         y = y if arrays.is_differentiated(y) else where(is_far[..., None], x, y)
-        squares = arrays.xp.sum(super()._squares(x, y), axis=-1)
+        try:
+            squares = arrays.xp.sum(super()._squares(x, y), axis=-1)
+        except arrays.numerical_errors:  # at an exact half turn there is no derivative
+            squares = math.nan * arrays.xp.sum(squared_entries(x), axis=-1)
         constant = arrays.detached(squares)
-        derivatives = where(xp.isfinite(constant), squares - constant, 0.0)
-        return where(is_far, 4 * xp.atan2(sines, cosines) ** 2 + derivatives, squares)
+        is_finite, by_angles = xp.isfinite(constant), 4 * xp.atan2(sines, cosines) ** 2
+        by_angles = by_angles + where(is_finite, squares - constant, 0.0)
+        return where(is_far | ~is_finite, by_angles, squares)

@@ -77,15 +77,21 @@ def _step_off_a_kink(here: Iterate, options: Options) -> Follow | None:
     At the tip of a cone, such as √(‖x − p‖² + tiny), the Hessian is so large that any gradient
     passes for rounding error. But it holds over less than the last bit of the point.
     """
-    model, length = here.model, math.sqrt(here.problem.eps) * here.extent
-    gain = length * model.gradient_norm
-    is_excused = model.gradient_norm <= CLEAR * CLEAR * here.gradient_rounding
-    is_visible = gain > CANCELLATION * here.problem.eps * abs(here.cost)
-    if options.gradient_tolerance is not None or not (is_excused and is_visible):
+    model, slope = here.model, here.model.gradient_norm
+    rounding = CANCELLATION * here.problem.eps
+    gain = rounding * (abs(here.cost) + slope * here.extent)  # the least that is sure to show
+    is_excused = slope <= rounding * here.scale.curvature * here.reach
+    if (
+        options.gradient_tolerance is not None
+        or not is_excused
+        or not 0 < gain < slope * here.reach
+    ):
         return None
-    u = model.vectors.scaled(-length / model.gradient_norm, model.gradient)
+    length = gain / slope
+    u = model.vectors.scaled(-length / slope, model.gradient)
     point, cost = here.tentative_step(u)
-    if here.cost - cost <= gain / CLEAR**2 or model.inner(u, model.hessian(u)) <= CLEAR * gain:
+    falls_as_the_slope_says = gain / CLEAR**2 < here.cost - cost < 2 * gain
+    if not falls_as_the_slope_says or model.inner(u, model.hessian(u)) <= CLEAR * gain:
         return None
     norm = here.unscaled.norm(here.tangent(u))
     step = Step(None, norm, here.cost - cost, 0.0, InnerStop.BOUNDARY, trial=(point, cost))
