@@ -5,7 +5,7 @@ from typing import Any
 
 import torch
 
-from ..arrays.trees import leaves, rebuild
+from ..arrays.trees import leaves, map_leaves, rebuild
 from ..arrays.types import Array, Cost, Operator, Point, Vector
 from .fallback import derived
 from .source import Derivatives
@@ -28,69 +28,70 @@ _FRESH = Binding()
 
 def differentiate(cost: Cost, like: Point, binding: Binding = _FRESH) -> Derivatives:
     """The derivatives of a cost at points shaped as `like`."""
-    connected, needs_graph = False, binding is not _FRESH
-    shapes = [part.shape for part in leaves(like)]
+    own = _Torch(cost, like, binding)
+    return derived("torch", own.cost, own.gradient, own.linearize, lambda: not own.is_connected)
 
-    def bound(x: Point) -> list[Array]:
-        return binding.bind([_ordinary(part).detach() for part in leaves(x)])
 
-    def shaped(tensors: Sequence[Array]) -> list[Array]:
-        """A parameter without axes is a point of one entry."""
-        return [a if a.shape == s else a.reshape(s) for a, s in zip(tensors, shapes, strict=False)]
+class _Torch:
+    def __init__(self, cost: Cost, like: Point, binding: Binding) -> None:
+        self._cost, self._like, self._binding = cost, like, binding
+        self._needs_graph, self.is_connected = binding is not _FRESH, False
 
-    def collected(derivatives: Sequence[Array | None], inputs: list[Array]) -> list[Array]:
-        pairs = zip(inputs, derivatives, strict=True)
-        dense = [torch.zeros_like(x) if d is None else d.to_dense() for x, d in pairs]
-        return shaped(binding.collect(dense))
-
-    def evaluate(x: Point) -> tuple[list[Array], Any]:
-        inputs = bound(x)
-        return inputs, cost(rebuild(like, shaped(inputs)))
-
-    def plain_cost(x: Point) -> Any:
-        nonlocal needs_graph
-        if needs_graph:
+    def cost(self, x: Point) -> Any:
+        if self._needs_graph:
             with torch.inference_mode(False), torch.enable_grad():
-                value = evaluate(x)[1]
+                value = self._cost(self._as_point(self._bound(x)))
             return value.detach() if isinstance(value, torch.Tensor) else value
         try:
             with torch.no_grad():  # the cost may close over parameters
-                return cost(x)
+                return self._cost(x)
         except RuntimeError as error:
-            needs_graph = "require grad" in str(error)  # it takes a derivative itself
-            if not needs_graph:
+            self._needs_graph = "require grad" in str(error)  # it takes a derivative itself
+            if not self._needs_graph:
                 raise
-        return plain_cost(x)
+        return self.cost(x)
 
-    def record(x: Point, keep_graph: bool) -> tuple[list[Array], list[Array]]:
-        nonlocal connected
+    def gradient(self, x: Point) -> Vector:
+        return self._record(x, keep_graph=False)[1]
+
+    def linearize(self, x: Point) -> tuple[Vector, Operator]:
+        inputs, gradient = self._record(x, keep_graph=True)
+        pull_back = _pull_back(leaves(gradient), inputs)
+
+        def product(v: Vector) -> Vector:
+            if self._binding is not _FRESH:
+                self._bound(x)  # the graph reads those tensors, and a trial may have moved them
+            return self._collected(pull_back(leaves(v)), inputs)
+
+        return map_leaves(torch.Tensor.detach, gradient), product
+
+    def _record(self, x: Point, keep_graph: bool) -> tuple[list[Array], Vector]:
+        """The tensors that stand for x, and the gradient."""
         # The caller may have turned gradients off, in either way.
         with torch.inference_mode(False), torch.enable_grad():
-            inputs, value = evaluate(x)
+            inputs = self._bound(x)
+            value = self._cost(self._as_point(inputs))
             if not isinstance(value, torch.Tensor):
                 raise TypeError(
                     f"cost returned a {type(value).__name__}, which PyTorch cannot differentiate. "
                     "Compute it with torch operations alone, without float() or .item()."
                 )
             gradients = _gradients(value.real.reshape(()), inputs, keep_graph)
-            connected |= any(part is not None for part in gradients)
-            return inputs, collected(gradients, inputs)
+            self.is_connected |= any(part is not None for part in gradients)
+            return inputs, self._collected(gradients, inputs)
 
-    def gradient(x: Point) -> Vector:
-        return rebuild(like, record(x, keep_graph=False)[1])
+    def _bound(self, x: Point) -> list[Array]:
+        return self._binding.bind([_ordinary(part).detach() for part in leaves(x)])
 
-    def linearize(x: Point) -> tuple[Vector, Operator]:
-        inputs, gradients = record(x, keep_graph=True)
-        pull_back = _pull_back(gradients, inputs)
+    def _collected(self, derivatives: Sequence[Array | None], inputs: list[Array]) -> Vector:
+        pairs = zip(inputs, derivatives, strict=True)
+        dense = [torch.zeros_like(x) if d is None else d.to_dense() for x, d in pairs]
+        return self._as_point(self._binding.collect(dense))
 
-        def product(v: Vector) -> Vector:
-            if binding is not _FRESH:
-                bound(x)  # the graph reads those tensors, and a trial may have moved them
-            return rebuild(like, collected(pull_back(leaves(v)), inputs))
-
-        return rebuild(like, [part.detach() for part in gradients]), product
-
-    return derived("torch", plain_cost, gradient, linearize, lambda: not connected)
+    def _as_point(self, tensors: Sequence[Array]) -> Point:
+        """The first ones, in the form of the point. There a parameter without axes has one."""
+        pairs = zip(tensors, leaves(self._like), strict=False)
+        return rebuild(self._like, [a if a.ndim else a.reshape(like.shape) for a, like in pairs])
 
 
 def _ordinary(tensor: Array) -> Array:

@@ -156,15 +156,16 @@ def _escape(here: Iterate, state: State, test: _Subproblem, cg: tcg.CG) -> Step:
 def _off_a_kink(here: Iterate) -> Step:
     """A short gradient step, for a point that has passed only since its slope is within rounding.
 
-    At the tip of a cone any slope is, since the Hessian is huge. There this step gains what the
-    slope says, and the run goes on. Any other point gets an infinite decrease.
+    At the tip of a cone any slope is, since the Hessian is huge. There the step gains what the
+    slope says, although the model, whose curvature is near 1, says that it loses. Any other point
+    gets an infinite decrease, which no cost can meet.
     """
-    rounding = CANCELLATION * here.eps
-    gain = rounding * (abs(here.cost) + here.slope * here.extent)  # the least that is sure to show
-    length = gain / nonzero(here.slope)
-    decrease = jnp.where(here.slope <= rounding * here.reach, gain, jnp.inf)
-    vector = times(-length / nonzero(here.slope), here.model.gradient)
-    return Step(vector, length, length, decrease, 0.0, False)
+    slope, rounding = here.slope, CANCELLATION * here.eps
+    gain = rounding * (abs(here.cost) + slope * here.extent)  # the least that is sure to show
+    length = gain / nonzero(slope)
+    is_suspect = (slope <= rounding * here.reach) & (length > CLEAR * slope)
+    vector = times(-length / nonzero(slope), here.model.gradient)
+    return Step(vector, length, length, jnp.where(is_suspect, gain, jnp.inf), 0.0, False)
 
 
 def euclidean_escape(

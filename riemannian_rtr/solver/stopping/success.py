@@ -77,17 +77,14 @@ def _step_off_a_kink(here: Iterate, options: Options) -> Follow | None:
     At the tip of a cone, such as √(‖x − p‖² + tiny), the Hessian is so large that any gradient
     passes for rounding error. But it holds over less than the last bit of the point.
     """
-    model, slope = here.model, here.model.gradient_norm
+    model, slope, curvature = here.model, here.model.gradient_norm, here.scale.curvature
     rounding = CANCELLATION * here.problem.eps
-    gain = rounding * (abs(here.cost) + slope * here.extent)  # the least that is sure to show
-    is_excused = slope <= rounding * here.scale.curvature * here.reach
-    if (
-        options.gradient_tolerance is not None
-        or not is_excused
-        or not 0 < gain < slope * here.reach
-    ):
+    if options.gradient_tolerance is not None or not 0 < slope <= rounding * curvature * here.reach:
         return None
+    gain = rounding * (abs(here.cost) + slope * here.extent)  # the least that is sure to show
     length = gain / slope
+    if not CLEAR * slope / curvature < length < here.reach:
+        return None
     u = model.vectors.scaled(-length / slope, model.gradient)
     point, cost = here.tentative_step(u)
     falls_as_the_slope_says = gain / CLEAR**2 < here.cost - cost < 2 * gain
