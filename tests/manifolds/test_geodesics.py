@@ -18,6 +18,7 @@ from riemannian_rtr.arrays.trees import leaves, map_leaves
 from riemannian_rtr.derivatives import automatic
 from riemannian_rtr.diagnostics import check_manifold
 from tests.support.catalogue import REGULAR, UserSphere, name
+from tests.support.compiled import jit
 from tests.support.models import certified
 
 WITH_EXP = [entry for entry in REGULAR if hasattr(entry.manifold, "exp")]
@@ -53,9 +54,15 @@ def test_the_logarithm_of_a_distant_point_leads_to_it_and_is_as_long_as_the_dist
     assert max(abs(part).max() for part in leaves(manifold.log(x, x))) < 1e-13
 
 
-@pytest.mark.parametrize("convert", [jnp.asarray, torch.from_numpy], ids=["jax", "torch"])
-def test_other_libraries_give_the_same(convert):
-    # JAX compiles every operation, so it gets one manifold for each of the harder formulas.
+def there_and_back(manifold, x, y):
+    return manifold.distance(x, manifold.exp(x, manifold.log(x, y)))
+
+
+@pytest.mark.parametrize(
+    ("convert", "compiled"), [(jnp.asarray, jit), (torch.from_numpy, partial)], ids=["jax", "torch"]
+)
+def test_other_libraries_give_the_same(convert, compiled):
+    # Compiling is slow, so JAX gets one manifold for each of the harder formulas.
     hard = (m.UnitaryGroup, m.GeneralizedGrassmann, m.Hyperboloid)
     for entry in WITH_LOG:
         manifold = entry.manifold
@@ -65,7 +72,7 @@ def test_other_libraries_give_the_same(convert):
         x, y = two_points(manifold)
         with jax.enable_x64(True):
             a, b = (map_leaves(convert, point) for point in (x, y))
-            found = manifold.distance(a, manifold.exp(a, manifold.log(a, b)))
+            found = compiled(partial(there_and_back, manifold))(a, b)
         assert float(found) == pytest.approx(manifold.distance(x, y)), name(entry)
 
 
@@ -95,8 +102,9 @@ def test_a_median_leaves_the_kink_at_the_data_point_where_it_starts(manifold):
     assert max(abs(sum(parts)).max() for parts in zip(*pulls, strict=True)) < 1e-5
 
 
-def test_a_mean_of_rotations_may_start_half_a_turn_from_one_of_them():
-    group, ends = m.SpecialOrthogonalGroup(3), [np.eye(3), np.diag([1.0, -1, -1])]
+@pytest.mark.parametrize("axis", [[1, 0, 0], [0.6, 0, 0.8]])
+def test_a_mean_of_rotations_may_start_half_a_turn_from_one_of_them(axis):
+    group, ends = m.SpecialOrthogonalGroup(3), [np.eye(3), 2 * np.outer(axis, axis) - np.eye(3)]
     result = certified(lambda x: (group.distance(x, ends) ** 2).sum(), group, ends[0])
     assert result.cost == pytest.approx(np.pi**2)
 

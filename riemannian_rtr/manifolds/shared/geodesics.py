@@ -177,18 +177,18 @@ class OfRotations(WithGeodesics):
         return x @ (turn if arrays.is_complex(x) else arrays.xp.real(turn))
 
     def _squares(self, x: Point, y: Point) -> Array:
-        # Near a half turn the Cayley transform is huge, and singular values give the value.
+        # Near a half turn the Cayley transform is huge, so singular values give the value.
+        # Within rounding of one, there is no derivative either.
         arrays = library_of(x)
         where, difference, total = arrays.xp.where, arrays.detached(y - x), arrays.detached(y + x)
         xp = library_of(total).xp
         sines, cosines = xp.linalg.svdvals(difference), xp.flip(xp.linalg.svdvals(total), axis=-1)
-        is_far = cosines[..., :1] < _NEAR_A_HALF_TURN
-        y = y if arrays.is_differentiated(y) else where(is_far[..., None], x, y)
-        try:
-            squares = arrays.xp.sum(super()._squares(x, y), axis=-1)
-        except arrays.numerical_errors:  # at an exact half turn there is no derivative
-            squares = math.nan * arrays.xp.sum(squared_entries(x), axis=-1)
-        constant = arrays.detached(squares)
-        is_finite, by_angles = xp.isfinite(constant), 4 * xp.atan2(sines, cosines) ** 2
-        by_angles = by_angles + where(is_finite, squares - constant, 0.0)
-        return where(is_far | ~is_finite, by_angles, squares)
+        gap = cosines[..., :1]
+        has_derivative = gap > float(xp.finfo(gap.dtype).eps) ** 0.75
+        squares = arrays.xp.sum(
+            super()._squares(x, where(has_derivative[..., None], y, x)), axis=-1
+        )
+        squares = squares * xp.where(has_derivative, xp.ones_like(gap), math.nan)
+        derivatives = where(has_derivative, squares - arrays.detached(squares), 0.0)
+        by_angles = 4 * xp.atan2(sines, cosines) ** 2 + derivatives
+        return where(gap > _NEAR_A_HALF_TURN, squares, by_angles)

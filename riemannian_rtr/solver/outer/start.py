@@ -104,7 +104,7 @@ def _stepped_aside(here: Iterate) -> Iterate:
     """Leave a start at which only the gradient's formula fails, as at repeated eigenvalues."""
     with np.errstate(all="ignore"):
         direction = here.model.random_direction(here.rng)
-        length = scanned_length(here, direction)[0]
+        length = here.scale.length if here.problem.compact else scanned_length(here, direction)[0]
     # Far enough that a formula which divides by the distance still has most of its digits.
     there = here.nearby(direction, here.problem.eps**0.25 * length)
     if there is None:
