@@ -22,7 +22,15 @@ from .shared.tangent_space import HessianConversion, TangentSpace
 def _if_all_have(name: str, combine: Callable[[Any], Any] = lambda parts: parts) -> Any:
     def method(self: "Product") -> Callable[[Point, Any], Any]:
         owners = _map(lambda manifold: getattr(manifold, name), self.manifolds)
-        return lambda x, other: combine(_each("__call__", owners, x, other))
+
+        def part_by_part(x: Point, other: Any) -> Any:
+            if any(hasattr(value, "ndim") or len(value) != len(owners) for value in (x, other)):
+                raise ValueError(
+                    f"{name} on {self} takes {len(owners)} parts. Stack each by itself."
+                )
+            return combine(_each("__call__", owners, x, other))
+
+        return part_by_part
 
     return property(method, doc=f"`{name}`, factor by factor, if each has it.")
 

@@ -139,6 +139,8 @@ def test_a_list_is_a_stack_but_a_products_points_must_be_stacked_by_parts():
     pair = m.Product([m.Sphere(2)] * 2)
     with pytest.raises(ValueError, match="y is a tuple of arrays"):
         pair.distance(two_points(pair)[0], list(two_points(pair)))
+    with pytest.raises(ValueError, match="takes 2 parts"):
+        pair.distance(two_points(pair)[0], np.array(two_points(pair)))
 
 
 def test_the_distance_of_a_subclass_follows_its_metric():
