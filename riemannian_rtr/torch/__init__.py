@@ -52,16 +52,23 @@ def minimize(
         It ends at the last good point, after an exception too. Frozen parameters, buffers
         and ``.grad`` fields stay as they are.
     loss : function without arguments
-        Reads the module, as a closure for `torch.optim` does. It must be deterministic.
+        Reads the module, and must be deterministic. If it calls ``backward``, as a closure for
+        `torch.optim` does, the cost is the sum of all on which it does so.
     manifolds : dict, optional
         From names in ``module.named_parameters()`` to manifolds. A parameter is first moved
-        onto its manifold. Those that are not named are Euclidean.
+        onto its manifold. Those that are not named are Euclidean. A manifold of matrices also
+        fits a weight with all axes but the first flattened, or the transpose of that.
     bounds : pair (lower, upper), optional
         Each is a number, or a dict by the names of some of the parameters.
     constraints : list of Constraint, optional
         Their functions take the point, and may read the module instead.
     constraint_tolerance, preconditioner, seed, **options
         As for `riemannian_rtr.minimize`. Points are dicts by the parameters' names.
+
+    Returns
+    -------
+    Result
+        Its tensors carry no graph.
     """
     refuse_unknown(options, (*_KEYWORDS, *OPTION_NAMES))
     if not isinstance(module, torch.nn.Module):

@@ -66,7 +66,17 @@ class BaseManifold(ABC):
         return convert(euclidean_hessian_v, v)
 
     def transport(self, x: Point, y: Point, v: Vector) -> Vector:
-        """Carry a tangent vector from x to y, by projecting it there."""
+        """Carry a tangent vector from x to y, by projecting it there.
+
+        Parameters
+        ----------
+        x, y : points
+        v : tangent vector at x
+
+        Returns
+        -------
+        tangent vector at y
+        """
         own = getattr(self, "embedding", None)
         return self.projection(y, own(x, v) if own else self.tangent_space(x).embedding(v))
 

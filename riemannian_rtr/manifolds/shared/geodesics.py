@@ -33,7 +33,18 @@ class WithExp(BaseManifold):
     _shape: tuple[int, ...]
 
     def exp(self, x: Point, v: Vector) -> Point:
-        """The end of the geodesic from x with velocity v. Extra leading axes broadcast."""
+        """The end of the geodesic from x with velocity v.
+
+        Parameters
+        ----------
+        x, v : arrays
+            Each ends in the shape of a point. Extra leading axes broadcast.
+
+        Returns
+        -------
+        array
+            A point for each pair.
+        """
         return self._exp(*self._paired(x, v, "v"))
 
     @abstractmethod
@@ -80,11 +91,33 @@ class WithGeodesics(WithExp):
     """One where the shortest geodesic between two points has a closed form too."""
 
     def log(self, x: Point, y: Point) -> Vector:
-        """The velocity of the shortest geodesic from x to y. Extra leading axes broadcast."""
+        """The velocity of the shortest geodesic from x to y, if there is only one.
+
+        Parameters
+        ----------
+        x, y : arrays
+            Each ends in the shape of a point. Extra leading axes broadcast.
+
+        Returns
+        -------
+        array
+            A tangent vector for each pair.
+        """
         return self._log(*self._paired(x, y, "y"))
 
     def distance(self, x: Point, y: Point) -> Scalar:
-        """The length of the shortest geodesic. Extra leading axes broadcast."""
+        """The length of the shortest geodesic from x to y.
+
+        Parameters
+        ----------
+        x, y : arrays
+            Each ends in the shape of a point. Extra leading axes broadcast.
+
+        Returns
+        -------
+        array
+            A number for each pair.
+        """
         x, y = self._paired(x, y, "y")
         xp, leading = library_of(x).xp, x.ndim - len(self._shape)
         is_changed = not (is_ours(self.log) and is_ours(self.tangent_space))
