@@ -1,7 +1,11 @@
+import os
+
 import jax
 import matplotlib
 from hypothesis import settings
 
+# Compiling takes far longer than solving, here and in the programs that tests start.
+os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0")
 jax.config.update("jax_num_cpu_devices", 2)
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
