@@ -35,7 +35,8 @@ def examine(
 ) -> Action:
     """Stop with success, or say what stands in its way. `here` must be measured."""
     if here.model.dim:
-        action = _examine_the_free_entries(here, progress, options, probability)
+        way = _step_off_a_kink(here, options)
+        action = way or _examine_the_free_entries(here, progress, options, probability)
     elif options.certify:
         action = certified(here, options, tolerances.CURVATURE * here.scale.smallest**2)
     else:
@@ -48,7 +49,7 @@ def examine(
 def _examine_the_free_entries(
     here: Iterate, progress: Progress, options: Options, probability: Callable[[], float]
 ) -> Action:
-    if way := euclidean_escape(here, progress) or _step_off_a_kink(here, options):
+    if way := euclidean_escape(here, progress):
         return way
     if here.scale.is_plateau and abs(here.cost) > tolerances.negligible_gain(here, progress):
         return Stop(Status.UNCERTIFIED, PLATEAU)
