@@ -12,7 +12,7 @@ from .source import Derivatives
 
 
 class Binding:
-    """Chooses the tensors that stand for a point in the graph. As it is, it makes fresh ones."""
+    """Chooses the tensors that stand for a point in the graph. By default they are fresh ones."""
 
     def bind(self, values: Sequence[Array]) -> list[Array]:
         """Tensors that hold these values, followed by any that share entries with them."""
@@ -89,7 +89,7 @@ class _Torch:
         return self._as_point(self._binding.collect(dense))
 
     def _as_point(self, tensors: Sequence[Array]) -> Point:
-        """The first ones, in the form of the point. There a parameter without axes has one."""
+        """The leading tensors as a point. A scalar parameter becomes an array of one entry."""
         pairs = zip(tensors, leaves(self._like), strict=False)
         return rebuild(self._like, [a if a.ndim else a.reshape(like.shape) for a, like in pairs])
 

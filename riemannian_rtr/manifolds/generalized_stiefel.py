@@ -65,7 +65,7 @@ class GeneralizedGrassmann(GeneralizedStiefel, WithGeodesics):
     def _log(self, x: Point, y: Point) -> Vector:
         return subspace_log(x, y, self._gram)
 
-    def _squares(self, x: Point, y: Point) -> Array:
+    def _squared_distance_terms(self, x: Point, y: Point) -> Array:
         return self._B.to_white(self._log(x, y)) ** 2
 
     def other_representative(self, x: Point, rng: np.random.Generator) -> Point:

@@ -7,8 +7,8 @@ import numpy as np
 from ..arrays import library_of
 from ..arrays.types import Array, Point, Scalar, Vector
 from .shared.base import ArrayManifold, require_small, size_argument, stacked
-from .shared.geodesics import WithGeodesics, hyperbolic_arc_over_chord
-from .shared.smooth import even
+from .shared.geodesics import WithGeodesics, distance_over_sinh, hyperbolic_squared_distance
+from .shared.smooth import even_function
 from .shared.tangent_space import HessianConversion, TangentSpace
 
 
@@ -34,19 +34,20 @@ class Hyperboloid(ArrayManifold, WithGeodesics):
     def retraction(self, x: Point, v: Vector) -> Point:
         xp, moved = library_of(x).xp, _HyperboloidSpace(x).at_the_origin(v)
         squared = _dots(moved, moved)
-        sinhc = even(lambda t: xp.sinh(t) / t, (1, 1 / 6, 1 / 120), squared)
-        return self.nearby_point(x * even(xp.cosh, (1, 1 / 2, 1 / 24), squared) + v * sinhc)
+        sinhc = even_function(lambda t: xp.sinh(t) / t, (1, 1 / 6, 1 / 120), squared)
+        return self.nearby_point(
+            x * even_function(xp.cosh, (1, 1 / 2, 1 / 24), squared) + v * sinhc
+        )
 
     _exp = retraction
 
     def _log(self, x: Point, y: Point) -> Vector:
         squared = _squared_chord(x, y)
-        stretch = hyperbolic_arc_over_chord(squared) / (1 + squared / 4) ** 0.5
+        stretch = distance_over_sinh(squared)
         return _HyperboloidSpace(x).projection((y - x - squared / 2 * x) * stretch)
 
-    def _squares(self, x: Point, y: Point) -> Array:
-        squared = _squared_chord(x, y)
-        return squared * hyperbolic_arc_over_chord(squared) ** 2
+    def _squared_distance_terms(self, x: Point, y: Point) -> Array:
+        return hyperbolic_squared_distance(_squared_chord(x, y))
 
     def random_point(self, rng: np.random.Generator) -> Point:
         return self.nearby_point(self._normal(rng) / math.sqrt(self._shape[-1]))

@@ -8,9 +8,9 @@ from ..arrays import library_of
 from ..arrays.types import Array, Point, Scalar, Vector
 from .oblique import normalized, norms
 from .shared.base import ArrayManifold, size_argument, stacked
-from .shared.geodesics import WithGeodesics, hyperbolic_arc_over_chord
+from .shared.geodesics import WithGeodesics, distance_over_sinh, hyperbolic_squared_distance
 from .shared.matrices import unit_sized
-from .shared.smooth import even
+from .shared.smooth import even_function
 from .shared.tangent_space import HessianConversion, TangentSpace
 
 
@@ -37,7 +37,7 @@ class PoincareBall(ArrayManifold, WithGeodesics):
         arrays = library_of(x)
         xp, xx = arrays.xp, arrays.dots(x, x, -1)
         w = v / (1 - xx)
-        w = w * even(lambda t: xp.tanh(t) / t, (1, -1 / 3, 2 / 15), arrays.dots(w, w, -1))
+        w = w * even_function(lambda t: xp.tanh(t) / t, (1, -1 / 3, 2 / 15), arrays.dots(w, w, -1))
         xw, ww = arrays.dots(x, w, -1), arrays.dots(w, w, -1)
         y = ((1 + 2 * xw + ww) * x + (1 - xx) * w) / (1 + 2 * xw + xx * ww)  # Möbius sum x ⊕ w
         # A long step rounds to the boundary, which is infinitely far away.
@@ -48,11 +48,10 @@ class PoincareBall(ArrayManifold, WithGeodesics):
     def _log(self, x: Point, y: Point) -> Vector:
         squared = _squared_chord(x, y)
         towards = (y - x) / _room(y) - squared / 4 * x  # along the Möbius sum (−x) ⊕ y
-        return towards * (_room(x) * hyperbolic_arc_over_chord(squared) / (1 + squared / 4) ** 0.5)
+        return towards * (_room(x) * distance_over_sinh(squared))
 
-    def _squares(self, x: Point, y: Point) -> Array:
-        squared = _squared_chord(x, y)
-        return squared * hyperbolic_arc_over_chord(squared) ** 2
+    def _squared_distance_terms(self, x: Point, y: Point) -> Array:
+        return hyperbolic_squared_distance(_squared_chord(x, y))
 
     def random_point(self, rng: np.random.Generator) -> Point:
         # Not uniform in the ball, where nearly all points of a large n lie at the boundary.
@@ -78,11 +77,12 @@ class PoincareBall(ArrayManifold, WithGeodesics):
 
 
 def _room(x: Point) -> Array:
+    """1 − ‖x‖², which vanishes at the boundary."""
     return 1 - library_of(x).dots(x, x, -1)
 
 
 def _squared_chord(x: Point, y: Point) -> Array:
-    """That between the same two points on the hyperboloid."""
+    """The squared Minkowski distance between the same two points on the hyperboloid."""
     return 4 * library_of(x).dots(y - x, y - x, -1) / (_room(x) * _room(y))
 
 

@@ -28,7 +28,7 @@ class Positive(Euclidean):
     def _log(self, x: Point, y: Point) -> Vector:
         return x * library_of(x).xp.log(y / x)
 
-    def _squares(self, x: Point, y: Point) -> Array:
+    def _squared_distance_terms(self, x: Point, y: Point) -> Array:
         return library_of(x).xp.log(y / x) ** 2
 
     def tangent_space(self, x: Point) -> TangentSpace:

@@ -15,7 +15,7 @@ from .protocol import Manifold
 from .shared.base import BaseManifold, as_parts
 from .shared.composite import Composite
 from .shared.geometry import Geometry
-from .shared.smooth import root
+from .shared.smooth import smooth_sqrt
 from .shared.tangent_space import HessianConversion, TangentSpace
 
 
@@ -46,7 +46,9 @@ class Product(Composite):
     """The names of the factors, if they came in a dict."""
     exp = _if_all_have("exp")
     log = _if_all_have("log")
-    distance = _if_all_have("distance", lambda parts: root(sum(d**2 for d in _values(parts))))
+    distance = _if_all_have(
+        "distance", lambda parts: smooth_sqrt(sum(d**2 for d in _values(parts)))
+    )
 
     def __init__(self, manifolds: Sequence[Manifold] | Mapping[Any, Manifold]) -> None:
         if not isinstance(manifolds, Sequence | Mapping) or not manifolds:

@@ -16,7 +16,7 @@ from .shared.base import (
     stacked,
 )
 from .shared.geodesics import OfSpheres
-from .shared.smooth import root
+from .shared.smooth import smooth_sqrt
 from .shared.tangent_space import HessianConversion, TangentSpace
 
 
@@ -50,10 +50,10 @@ class Simplex(ArrayManifold, OfSpheres):
         return off_the_edge(super()._exp(x**0.5, 0.5 * v / x**0.5) ** 2)
 
     def _log(self, x: Point, y: Point) -> Vector:
-        return 2 * x**0.5 * super()._log(x**0.5, root(y))
+        return 2 * x**0.5 * super()._log(x**0.5, smooth_sqrt(y))
 
-    def _squares(self, x: Point, y: Point) -> Array:
-        return 4 * super()._squares(root(x), root(y))
+    def _squared_distance_terms(self, x: Point, y: Point) -> Array:
+        return 4 * super()._squared_distance_terms(smooth_sqrt(x), smooth_sqrt(y))
 
     def as_point(self, value: Any) -> Point:
         return moved_inside(super().as_point(value))

@@ -37,8 +37,8 @@ class Spectrahedron(OfSpheres, PSDFixedRank):
     def _log(self, x: Point, y: Point) -> Vector:
         return super()._log(x, aligned(y, x))
 
-    def _squares(self, x: Point, y: Point) -> Array:
-        return super()._squares(x, aligned(y, x))
+    def _squared_distance_terms(self, x: Point, y: Point) -> Array:
+        return super()._squared_distance_terms(x, aligned(y, x))
 
     def random_point(self, rng: np.random.Generator) -> Point:
         return self.nearby_point(self._normal(rng))

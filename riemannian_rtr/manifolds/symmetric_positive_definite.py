@@ -12,7 +12,7 @@ from .bures_wasserstein import BuresWassersteinSpace
 from .shared.base import ArrayManifold, require_small, size_argument, stacked
 from .shared.geodesics import WithGeodesics, squared_entries
 from .shared.matrices import haar_frame, hermitian_part, inverse, spectral, unit_sized
-from .shared.smooth import aligned, factor, matrix_function
+from .shared.smooth import aligned, cholesky_factor, matrix_function
 from .shared.tangent_space import HessianConversion, TangentSpace
 
 _METRICS = ("affine-invariant", "bures-wasserstein")
@@ -49,18 +49,20 @@ class SymmetricPositiveDefinite(ArrayManifold, WithGeodesics):
     def _exp(self, x: Point, v: Vector) -> Point:
         if self._transports:
             return bures_wasserstein.exp(x, v)
-        root, xp = factor(x), library_of(x).xp
+        root, xp = cholesky_factor(x), library_of(x).xp
         white = matrix_function(xp.exp, xp.ones_like, _congruence(inverse(root), v))
         return hermitian_part(_congruence(root, white))
 
     def _log(self, x: Point, y: Point) -> Vector:
-        root = factor(x)
+        root = cholesky_factor(x)
         if self._transports:
-            return 2 * hermitian_part(_towards(root, y) @ library_of(x).adjoint(root))
-        return hermitian_part(_congruence(root, _white_log(root, y)))
+            return 2 * hermitian_part(_between_roots(root, y) @ library_of(x).adjoint(root))
+        return hermitian_part(_congruence(root, _whitened_log(root, y)))
 
-    def _squares(self, x: Point, y: Point) -> Array:
-        return squared_entries((_towards if self._transports else _white_log)(factor(x), y))
+    def _squared_distance_terms(self, x: Point, y: Point) -> Array:
+        return squared_entries(
+            (_between_roots if self._transports else _whitened_log)(cholesky_factor(x), y)
+        )
 
     def signature(self) -> Hashable:
         return type(self), self._transports
@@ -107,14 +109,14 @@ def _congruence(left: Array, a: Array) -> Array:
     return left @ a @ library_of(a).adjoint(left)
 
 
-def _white_log(root: Array, y: Point) -> Array:
+def _whitened_log(root: Array, y: Point) -> Array:
     """The logarithm of y in the coordinates in which RRᴴ is the identity."""
     return matrix_function(library_of(y).xp.log, abs, _congruence(inverse(root), y))
 
 
-def _towards(root: Array, y: Point) -> Array:
+def _between_roots(root: Array, y: Point) -> Array:
     """From a square root of x to the nearest one of y: a straight line in optimal transport."""
-    return aligned(factor(y), root) - root
+    return aligned(cholesky_factor(y), root) - root
 
 
 def _if_definite(y: Array) -> Array:

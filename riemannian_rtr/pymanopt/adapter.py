@@ -32,7 +32,7 @@ def from_pymanopt(manifold: Any) -> Manifold:
 
 def _forwarded(name: str) -> Any:
     """A member that the adapter has only if the geometry behind it does."""
-    return property(lambda self: getattr(self.overridden.get(name, self._ours.manifold), name))
+    return property(lambda self: getattr(self._overridden.get(name, self._ours.manifold), name))
 
 
 class _Adapter(Composite):
@@ -40,7 +40,7 @@ class _Adapter(Composite):
 
     traceable = False
     exp, log, distance = map(_forwarded, _GEODESICS)
-    overridden: Mapping[str, Delegated] = {}
+    _overridden: Mapping[str, Delegated] = {}
     """Those of these three that a subclass has replaced."""
 
     def __init__(self, manifold: Any) -> None:
@@ -49,7 +49,7 @@ class _Adapter(Composite):
         self._ours = Geometry(ours)
         self._retracts = ours if keeps_retraction(manifold) else theirs
         self._draws = theirs if overrides(manifold, "random_point") else ours
-        self.overridden = {name: theirs for name in _GEODESICS if overrides(manifold, name)}
+        self._overridden = {name: theirs for name in _GEODESICS if overrides(manifold, name)}
         self.dim, self.compact = ours.dim, ours.compact
         self.typical_distance = ours.typical_distance
         with contextlib.suppress(NotImplementedError):

@@ -53,7 +53,7 @@ def minimize(
         and ``.grad`` fields stay as they are.
     loss : function without arguments
         Reads the module, and must be deterministic. If it calls ``backward``, as a closure for
-        `torch.optim` does, the cost is the sum of all on which it does so.
+        `torch.optim` does, the cost is the sum of the tensors on which it does so.
     manifolds : dict, optional
         From names in ``module.named_parameters()`` to manifolds. A parameter is first moved
         onto its manifold. Those that are not named are Euclidean. A manifold of matrices also

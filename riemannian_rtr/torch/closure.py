@@ -10,10 +10,10 @@ from ..arrays.types import Point
 
 
 class Closure(TorchFunctionMode):
-    """The sum of all on which the loss calls `backward`; or its value, if it never does.
+    """The loss as a cost: the sum of the tensors on which it calls `backward`, or else its value.
 
-    That sum is what an optimizer of PyTorch descends. The calls themselves are skipped, since they
-    would free the graph. Watching is slow, so it ends once the loss is seen to make none.
+    That sum is what PyTorch's optimizers minimize. The calls are skipped, since they would free the
+    graph. Intercepting them is slow, so it stops after an evaluation that makes none.
     """
 
     def __init__(self, loss: Callable[[], Any]) -> None:

@@ -42,7 +42,10 @@ def default_manifold(parameter: torch.Tensor, holder: torch.nn.Module) -> Manifo
 
 
 class _WithFixedDiagonal(Euclidean):
-    """Householder's parametrization keeps signs there, and rounds 0.999 to 0."""
+    """Matrices whose diagonal does not move.
+
+    The Householder parametrization keeps signs of ±1 there, and would truncate 0.999 to 0.
+    """
 
     def __init__(self, *shape: int) -> None:
         super().__init__(*shape)

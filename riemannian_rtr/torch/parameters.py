@@ -33,9 +33,9 @@ class Parameters(Binding):
         ranked = sorted(trained.items(), key=lambda a: (id(a[1]) not in preferred, -a[1].numel()))
         ties = ties_among(dict(ranked), fixed | dict(module.named_buffers()))
         self.variables = {name: p for name, p in trained.items() if name not in ties}
-        places = {name: i for i, name in enumerate(self.variables)}
+        position = {name: i for i, name in enumerate(self.variables)}
         self._tied = [
-            (trained[name], places[owner], index) for name, (owner, index) in ties.items()
+            (trained[name], position[owner], places) for name, (owner, places) in ties.items()
         ]
         self._own_data = [(p, p.data) for p in trained.values()]
         self._with_buffers = [layer for layer in module.modules() if _buffers_of(layer)]
@@ -44,15 +44,15 @@ class Parameters(Binding):
         # Rebinding, unlike writing in place, leaves the graph at the current point valid.
         for parameter, value in zip(self.variables.values(), values, strict=False):
             parameter.data = value.detach().reshape(parameter.shape).contiguous()
-        for parameter, place, index in self._tied:
-            parameter.data = values[place].detach().take(index)
+        for parameter, owner, places in self._tied:
+            parameter.data = values[owner].detach().take(places)
         others = super().bind(values[len(self.variables) :])  # the multipliers of constraints
         return [*self.variables.values(), *others, *(parameter for parameter, _, _ in self._tied)]
 
     def collect(self, derivatives: list[Array]) -> list[Array]:
         count = len(derivatives) - len(self._tied)
-        for (_, place, index), derivative in zip(self._tied, derivatives[count:], strict=True):
-            derivatives[place] = derivatives[place].put(index, derivative, accumulate=True)
+        for (_, owner, places), derivative in zip(self._tied, derivatives[count:], strict=True):
+            derivatives[owner] = derivatives[owner].put(places, derivative, accumulate=True)
         return derivatives[:count]
 
     @contextmanager
@@ -93,5 +93,5 @@ class Parameters(Binding):
 
 
 def _buffers_of(layer: torch.nn.Module) -> Any:
-    """Its own, with those that are None so far, which no public method lists."""
+    """A layer's own buffers by name. No public method lists those that are still None."""
     return layer._buffers  # noqa: SLF001

@@ -22,7 +22,8 @@ _BANNER = (
 def parse_matrix_market(banner: str, header: Line, lines: Iterator[Line]) -> Graph:
     """The graph whose weights are the matrix, from the first line and the lines of data."""
     words = re.findall(r"[\w-]+", banner.lower())[1:5]
-    if len(words) < len(_BANNER) or not all(map(tuple.__contains__, _BANNER, words)):
+    is_known = all(word in allowed for word, allowed in zip(words, _BANNER, strict=False))
+    if len(words) < len(_BANNER) or not is_known:
         raise FormatError(
             f"{header.path}, line 1: this Matrix Market file holds a {' '.join(words)!r}. A graph "
             "is a matrix that is real, integer or pattern, and symmetric or general."

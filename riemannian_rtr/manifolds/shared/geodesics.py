@@ -13,7 +13,7 @@ from ...arrays import NUMPY, library_of
 from ...arrays.types import Array, Point, Scalar, Vector
 from .base import BaseManifold, is_ours
 from .matrices import Gram
-from .smooth import aligned, even, matrix_function, root
+from .smooth import aligned, even_function, matrix_function, smooth_sqrt
 
 _NEAR_A_HALF_TURN = 0.01
 """Radians. Further from it, the Cayley transform costs an angle at most two digits."""
@@ -61,6 +61,7 @@ class WithExp(BaseManifold):
                 f"x and {name} have shapes {shapes}, which do not broadcast."
             ) from None
         x, other = _in_library_of(other, x), _in_library_of(x, other)
+        # Adding zeros broadcasts, and under autograd puts a constant argument in a box too.
         return x + 0.0 * other, other + 0.0 * x
 
     def _stack(self, value: Any, name: str) -> Array:
@@ -82,8 +83,9 @@ class WithExp(BaseManifold):
 
 
 def _in_library_of(like: Array, array: Array) -> Array:
+    """A NumPy array as one of JAX or PyTorch, if `like` is. Any other stays as it is."""
     arrays = library_of(like)
-    is_foreign = library_of(array).name == "numpy" != arrays.name
+    is_foreign = library_of(array).name == "numpy" and arrays.name != "numpy"
     return arrays.constant(array, like) if is_foreign else array
 
 
@@ -122,8 +124,8 @@ class WithGeodesics(WithExp):
         xp, leading = library_of(x).xp, x.ndim - len(self._shape)
         is_changed = not (is_ours(self.log) and is_ours(self.tangent_space))
         if not is_changed or isinstance(self, OfSpheres | OfRotations):
-            squares = self._squares(x, y)
-            return root(xp.sum(squares, axis=tuple(range(leading, squares.ndim))))
+            squares = self._squared_distance_terms(x, y)
+            return smooth_sqrt(xp.sum(squares, axis=tuple(range(leading, squares.ndim))))
         # A user's subclass may have another metric, and know nothing of leading axes.
         if leading:
             return xp.stack(list(map(self.distance, x, y)))
@@ -133,7 +135,7 @@ class WithGeodesics(WithExp):
     @abstractmethod
     def _log(self, x: Point, y: Point) -> Vector: ...
 
-    def _squares(self, x: Point, y: Point) -> Array:
+    def _squared_distance_terms(self, x: Point, y: Point) -> Array:
         """Terms that add up to the squared distance, along the axes after the leading ones."""
         return squared_entries(self._log(x, y))
 
@@ -152,30 +154,47 @@ class OfSpheres(WithGeodesics):
 
     def _exp(self, x: Point, v: Vector) -> Point:
         xp, squared = library_of(x).xp, self._dots(v, v)
-        sinc = even(lambda t: xp.sin(t) / t, (1, -1 / 6, 1 / 120), squared)
-        return x * even(xp.cos, (1, -1 / 2, 1 / 24), squared) + v * sinc
+        sinc = even_function(lambda t: xp.sin(t) / t, (1, -1 / 6, 1 / 120), squared)
+        return x * even_function(xp.cos, (1, -1 / 2, 1 / 24), squared) + v * sinc
 
     def _log(self, x: Point, y: Point) -> Vector:
         _, across, arc_over_chord = self._chords(x, y)
         towards = (y - x) - x * self._dots(x, y - x)  # of length sin θ, which is chord·across/2
         return towards * (2 * arc_over_chord / across)
 
-    def _squares(self, x: Point, y: Point) -> Array:
+    def _squared_distance_terms(self, x: Point, y: Point) -> Array:
         squared, _, arc_over_chord = self._chords(x, y)
         return squared * arc_over_chord**2
 
     def _chords(self, x: Point, y: Point) -> tuple[Array, Array, Array]:
-        """‖y − x‖², ‖y + x‖ and θ/‖y − x‖, scaled so that the series holds off the sphere too."""
+        """‖y − x‖², ‖y + x‖ and θ/‖y − x‖, where θ is the angle between x and y.
+
+        The chords are scaled so that their squares add up to 4 off the sphere too, as the series
+        assumes.
+        """
         xp, near, far = library_of(x).xp, self._dots(y - x, y - x), self._dots(y + x, y + x)
         squared, across = 4 * near / (near + far), 2 * (far / (near + far)) ** 0.5
         series = 1, 1 / 24, 3 / 640
-        return squared, across, even(lambda t: 2 * xp.atan2(t, across) / t, series, squared)
+        return (
+            squared,
+            across,
+            even_function(lambda t: 2 * xp.atan2(t, across) / t, series, squared),
+        )
 
 
-def hyperbolic_arc_over_chord(squared_chord: Array) -> Array:
-    """The distance in hyperbolic space, over the length of the chord in Minkowski's."""
+def hyperbolic_squared_distance(squared_chord: Array) -> Array:
+    """d² for two points of hyperbolic space, from their squared distance in Minkowski's metric."""
+    return squared_chord * _hyperbolic_arc_over_chord(squared_chord) ** 2
+
+
+def distance_over_sinh(squared_chord: Array) -> Array:
+    """d/sinh d for the same."""
+    return _hyperbolic_arc_over_chord(squared_chord) / (1 + squared_chord / 4) ** 0.5
+
+
+def _hyperbolic_arc_over_chord(squared_chord: Array) -> Array:
     xp = library_of(squared_chord).xp
-    return even(lambda t: 2 * xp.asinh(t / 2) / t, (1, -1 / 24, 3 / 640), squared_chord)
+    return even_function(lambda t: 2 * xp.asinh(t / 2) / t, (1, -1 / 24, 3 / 640), squared_chord)
 
 
 def frame_exp(x: Array, v: Array, gram: Gram) -> Array:
@@ -196,7 +215,9 @@ def subspace_log(x: Array, y: Array, gram: Gram) -> Array:
 
 def _angle_over_sine(squared_chord: Array) -> Array:
     xp, series = library_of(squared_chord).xp, (1, 1 / 6, 1 / 30, 1 / 140, 1 / 630, 1 / 2772)
-    return even(lambda t: 4 * xp.asin(t / 2) / (t * (4 - t * t) ** 0.5), series, squared_chord)
+    return even_function(
+        lambda t: 4 * xp.asin(t / 2) / (t * (4 - t * t) ** 0.5), series, squared_chord
+    )
 
 
 class OfRotations(WithGeodesics):
@@ -209,7 +230,7 @@ class OfRotations(WithGeodesics):
         turn = 2j * matrix_function(arrays.xp.atan, lambda t: 1 + abs(t), -1j * cayley)
         return x @ (turn if arrays.is_complex(x) else arrays.xp.real(turn))
 
-    def _squares(self, x: Point, y: Point) -> Array:
+    def _squared_distance_terms(self, x: Point, y: Point) -> Array:
         # Near a half turn the Cayley transform is huge, so singular values give the value.
         # Within rounding of one, there is no derivative either.
         arrays = library_of(x)
@@ -219,7 +240,7 @@ class OfRotations(WithGeodesics):
         gap = cosines[..., :1]
         has_derivative = gap > float(xp.finfo(gap.dtype).eps) ** 0.75
         squares = arrays.xp.sum(
-            super()._squares(x, where(has_derivative[..., None], y, x)), axis=-1
+            super()._squared_distance_terms(x, where(has_derivative[..., None], y, x)), axis=-1
         )
         squares = squares * xp.where(has_derivative, xp.ones_like(gap), math.nan)
         derivatives = where(has_derivative, squares - arrays.detached(squares), 0.0)

@@ -15,7 +15,7 @@ from .matrices import Gram, hermitian_part, spectral
 Entrywise = Callable[[Array], Array]
 
 
-def root(squared: Array) -> Array:
+def smooth_sqrt(squared: Array) -> Array:
     """The square root. Under differentiation a tiny floor keeps its square smooth at 0."""
     arrays = library_of(squared)
     if arrays.is_differentiated(squared):
@@ -23,16 +23,22 @@ def root(squared: Array) -> Array:
     return squared**0.5
 
 
-def even(function: Entrywise, series: Sequence[float], squared: Array) -> Array:
-    """An even function of t, from t². Near 0 its series in t², of three terms or more, serves."""
+def even_function(function: Entrywise, series: Sequence[float], squared: Array) -> Array:
+    """f(t) for an even f, given t². Near 0 it sums `series`, the Taylor coefficients in t².
+
+    Three coefficients reach full precision there.
+    """
     xp = library_of(squared).xp
     is_small = squared < float(xp.finfo(squared.dtype).eps) ** (1 / 3)
     polynomial = reduce(lambda total, coefficient: total * squared + coefficient, reversed(series))
     return xp.where(is_small, polynomial, function(xp.where(is_small, 1.0, squared) ** 0.5))
 
 
-def factor(definite: Array) -> Array:
-    """An R with RRᴴ = A. Its value is Cholesky's, whose rule in autograd is for real A alone."""
+def cholesky_factor(definite: Array) -> Array:
+    """The Cholesky factor R, with derivatives that keep RRᴴ = A but not its triangular form.
+
+    autograd's own rule holds only for a real A.
+    """
     arrays, definite = library_of(definite), hermitian_part(definite)
     constant = arrays.detached(definite)
     linalg = library_of(constant).xp.linalg
