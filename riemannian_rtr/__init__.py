@@ -17,7 +17,7 @@ from .solver.result import Certificate, Iteration, Result, State
 from .solver.status import Status
 from .stored import stored_under
 
-__version__ = "0.1.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "Certificate",

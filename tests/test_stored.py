@@ -26,10 +26,21 @@ def test_the_problems_keep_their_import_paths(name):
     assert importlib.import_module(f"problems.{name}").__name__.endswith(name)
 
 
-every_release = pytest.mark.parametrize("release", ["0.1", "0.2"])
+RELEASES = ["0.1", "0.2", "0.3"]
+every_release = pytest.mark.parametrize("release", RELEASES)
+since_the_second = pytest.mark.parametrize("release", RELEASES[1:])
 
 
-def stored(name, release="0.2"):
+def test_the_version_follows_every_stored_release():
+    def numbers(version):
+        return [int(part) for part in version.split(".")[:2]]
+
+    folders = sorted(ROOT.glob("tests/stored/manual-*"))
+    assert [folder.name.removeprefix("manual-") for folder in folders] == RELEASES
+    assert numbers(rtr.__version__) > numbers(RELEASES[-1])
+
+
+def stored(name, release):
     return pickle.loads((ROOT / "tests" / "stored" / f"{name}-{release}.pickle").read_bytes())
 
 
@@ -52,9 +63,10 @@ def test_pickled_results_open_whole(interface, release):
     assert (result.certificate.gradient_tolerance is None) == (release == "0.1")
 
 
-def test_pickled_results_with_constraints_or_keys_open_whole():
+@since_the_second
+def test_pickled_results_with_constraints_or_keys_open_whole(release):
     """The same cost, with x₁ ≤ ½ as a bound and x₂ ≤ 1 as a constraint; and under the key "a"."""
-    results = stored("results")
+    results = stored("results", release)
     constrained = results["constrained"]
     np.testing.assert_allclose(constrained.point, [0.5, 1], atol=1e-6)
     np.testing.assert_allclose(constrained.bound_multipliers, [1, 0], atol=1e-5)
@@ -65,8 +77,22 @@ def test_pickled_results_with_constraints_or_keys_open_whole():
     assert_has_every_field(constrained, results["state"], results["constraint"])
 
 
-def test_pickled_results_of_the_applications_open_whole():
-    found = stored("applications")
+def test_pickled_results_of_jax_and_pytorch_open_whole():
+    results = stored("results", "0.3")
+    solution, trained = results["jax"], results["torch"]
+    np.testing.assert_allclose([solution.point, trained.point["a"]], [[1, 2]] * 2, atol=1e-6)
+    assert rtr.jax.describe(solution.status)[0] is trained.status is rtr.Status.CERTIFIED
+    assert_has_every_field(solution, trained)
+
+
+def test_a_pickled_operator_opens_whole():
+    A = stored("results", "0.3")["operator"]
+    np.testing.assert_array_equal([A @ np.eye(2), (A.T @ np.eye(2)).T], [[[1, 2], [0, 3]]] * 2)
+
+
+@since_the_second
+def test_pickled_results_of_the_applications_open_whole(release):
+    found = stored("applications", release)
     assert_has_every_field(*found.values())
     assert (found["cut"].cut, found["cut"].bound) == (4, pytest.approx(4.5225, abs=1e-4))
     assert found["graph"].weights.sum() == 6
