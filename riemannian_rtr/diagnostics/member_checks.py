@@ -215,9 +215,13 @@ class MemberChecks:
         return "symmetric, and the length of short steps, very short ones too."
 
     def _short_steps(self) -> Iterator[tuple[Array, Point, float]]:
-        """Each with its end and its accuracy. At √eps, an arccosine has lost every digit."""
+        """Each with its end and its accuracy.
+
+        An arccosine has no value between 0 and √eps, so it misses the last however it rounds.
+        """
         has_exp = hasattr(self._manifold, "exp")
-        for length, tolerance in ((1e-2, self._loose if has_exp else 0.1), (self._tight, 0.02)):
+        ordinary = 1e-2, self._loose if has_exp else 0.1
+        for length, tolerance in (ordinary, (self._tight, 0.02), (self._tight / 10, 0.2)):
             v = length * self._random_tangent()
             yield v, self._exp(v) if has_exp else self._retract(self._x, v), tolerance
 

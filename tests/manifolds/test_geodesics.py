@@ -233,5 +233,6 @@ def test_distances_equal_their_textbook_formulas():
     ],
 )
 def test_check_manifold_finds_a_flawed_one(member, flawed):
-    report = check_manifold(type("Flawed", (UserSphere,), {member: flawed})(4), seed=0)
-    assert [check.name for check in report.failures] == [member]
+    for seed in range(10):
+        report = check_manifold(type("Flawed", (UserSphere,), {member: flawed})(4), seed=seed)
+        assert [check.name for check in report.failures] == [member]
