@@ -102,9 +102,9 @@ class MethodOfMultipliers:
         self._budget.note(**start.position._asdict())
         limit = len(history) + _ITERATIONS_PER_ATTEMPT
 
-        def abandon() -> bool:
+        def abandon() -> Status | None:
             is_long = len(history) >= limit and not sizes.tolerate(self.last.errors)
-            return is_long or self._has_diverged(start, self.last)
+            return Status.INFEASIBLE if is_long or self._has_diverged(start, self.last) else None
 
         # A stall may be a saddle point of the violation, which only the full tests would leave.
         target = None if state.stalls >= 2 else partial(self._target, penalty)

@@ -71,13 +71,15 @@ class ManifoldProblem:
         )
         self._device = None if self._arrays is NUMPY else DeviceGeometry(geometry, self._arrays)
 
-    def switch_to_factor_space(self) -> bool:
-        """Go on in the Euclidean metric of the factors, if the derivatives allow it."""
-        manifold, given = self.geometry.factor_space(), self.derivatives
-        if manifold is None or given.riemannian_gradient or given.riemannian_hessian:
-            return False
-        self._use(Geometry(manifold), preconditioner=None)  # which would not fit that metric
-        return True
+    def has_factor_space(self) -> bool:
+        """Whether the manifold and the derivatives allow the Euclidean metric of the factors."""
+        given = self.derivatives
+        is_riemannian = given.riemannian_gradient or given.riemannian_hessian
+        return not is_riemannian and self.geometry.factor_space() is not None
+
+    def switch_to_factor_space(self) -> None:
+        """Go on in that metric, which a preconditioner would not fit."""
+        self._use(Geometry(self.geometry.factor_space()), preconditioner=None)
 
     def cost(self, x: Point) -> float:
         return self.oracle.cost(x)

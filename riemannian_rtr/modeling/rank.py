@@ -1,15 +1,19 @@
 """Tells when a run on a fixed-rank manifold has ended at, or near, a point of lower rank."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import islice
 
 from ..arrays.types import Point
 from ..manifolds.shared.geometry import Geometry
 from ..manifolds.shared.matrices import singular_range
+from ..solver.result import Iteration
 from ..solver.status import SUCCESSES, Status
 
 _NEARLY_DEFICIENT = 0.02
 """The ratio of a factor's least singular value to its largest, below which the message warns of
 lost rank."""
+_CRAWL = 10
+"""The number of accepted steps in which a run that is not crawling halves its gradient norm."""
 _OTHER_CAUSES = (
     Status.CALLBACK,
     Status.MAX_TIME,
@@ -25,8 +29,19 @@ def is_stall(status: Status) -> bool:
     return status not in _OTHER_CAUSES
 
 
+def is_crawling(history: Sequence[Iteration], first: int) -> bool:
+    """Whether the last steps, all after iteration `first`, have failed to halve the gradient norm.
+
+    Near lost rank, a quotient's model holds only over steps as short as the least singular value.
+    Such steps may lower the cost a little for ever, so the run need not stall.
+    """
+    rows = islice(reversed(history), len(history) - first)
+    norms = list(islice((row.gradient_norm for row in rows if row.accepted), _CRAWL + 1))
+    return len(norms) > _CRAWL and min(norms) > norms[-1] / 2
+
+
 class RankTest:
-    """Tests the end of a run for lost rank. On the way, a point may safely pass near it."""
+    """Tests a slow or ended run for lost rank. On the way, a point may safely pass near it."""
 
     def __init__(self, geometry: Geometry, start: Point, eps: float) -> None:
         self._geometry, self._eps = geometry, eps

@@ -12,7 +12,7 @@ from ..solver.outer.start import Start, first_iterate, resumed
 from ..solver.status import Status
 from .gradient_factor import rescale_the_gradient
 from .manifold_problem import ManifoldProblem
-from .rank import RankTest, is_stall
+from .rank import RankTest, is_crawling, is_stall
 
 
 class Solves:
@@ -38,18 +38,24 @@ class Solves:
     ) -> Outcome:
         """Solve from where the run stands; given `last`, with the scale on which that ended."""
 
+        first = len(self.budget.history)
+
+        def reason() -> Status | None:
+            return (abandon and abandon()) or self._crawl_at_lost_rank(first)
+
         def solved(options: Options) -> Outcome:
-            return solve(self._start(options), options, self.budget, abandon)
+            return solve(self._start(options), options, self.budget, reason)
 
         if last is None:
             outcome = solved(options)
         else:
             start = resumed(last.iterate, self.budget.position.radius)
-            outcome = solve(start, options, self.budget, abandon)
+            outcome = solve(start, options, self.budget, reason)
         if outcome.stop.status is Status.WRONG_GRADIENT and self._rescales(outcome.iterate):
             outcome = solved(options)
         warning = self._rescaling
-        if self._has_lost_rank(outcome) and self.problem.switch_to_factor_space():
+        if self._has_lost_rank(outcome) and self.problem.has_factor_space():
+            self.problem.switch_to_factor_space()
             outcome = solved(options.replaced(x_scale=None))
             warning += " Gradient and Hessian are in the Euclidean metric of the factors."
         stop, x = outcome.stop, outcome.iterate.point
@@ -69,6 +75,12 @@ class Solves:
         if self._rescaling:
             self._on_rescaling(self._rescaling)
         return bool(self._rescaling)
+
+    def _crawl_at_lost_rank(self, first: int) -> Status | None:
+        """`RANK_DEFICIENT` if the solve that began at this iteration should change its metric."""
+        history, x = self.budget.history, self.budget.position.point
+        is_stuck = is_crawling(history, first) and self.problem.has_factor_space()
+        return Status.RANK_DEFICIENT if is_stuck and self._rank.is_lost(x) else None
 
     def _has_lost_rank(self, outcome: Outcome) -> bool:
         """Whether lost rank is the likely cause. Finite differences are the first to suffer."""

@@ -82,6 +82,20 @@ def test_an_optimum_of_lower_rank_is_a_success_with_a_warning(name, seed, factor
     assert "lower rank" in result.message
 
 
+@pytest.mark.parametrize(("factor", "offset"), [(1e6, 0), (1e15, 0), (1, 5), (1e9, 5)])
+@pytest.mark.parametrize("seed", range(3))
+def test_spare_rank_takes_few_iterations_in_any_unit_of_the_cost(seed, factor, offset):
+    rng = np.random.default_rng(0)
+    A = rng.standard_normal((20, 2)) @ rng.standard_normal((2, 15))
+
+    def cost(x):
+        return factor * (anp.sum((x[0] @ x[1].T - A) ** 2) + offset)
+
+    result = rtr.minimize(cost, m.FixedRank(20, 15, 4), seed=seed, max_iterations=200)
+    assert result.status is rtr.Status.CERTIFIED, result.message
+    np.testing.assert_allclose(result.point[0] @ result.point[1].T, A, atol=1e-5)
+
+
 @pytest.mark.parametrize("name", ["elliptope", "psd"])
 def test_a_result_of_lower_rank_can_be_resumed(name):
     manifold, cost, _ = SPARE_RANK[name]

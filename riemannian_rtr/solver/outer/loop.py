@@ -31,8 +31,8 @@ _CHANGE_OF_UNITS = 1e6
 means that variables in other units have become free."""
 
 T = TypeVar("T")
-Abandon = Callable[[], bool]
-"""Asked after each iteration. True ends the solve as `INFEASIBLE`, for the caller to go on from."""
+Abandon = Callable[[], Status | None]
+"""Asked after each iteration. A status ends the solve, for the caller to go on from."""
 
 
 class Outcome(NamedTuple):
@@ -78,8 +78,8 @@ def solve(
                 state = _iteration(state, action, options, tolerance, is_stationary)
                 _note(state, options, budget)
                 budget.record(*state.progress.last.row)
-                if abandon and abandon():
-                    stop = Stop(Status.INFEASIBLE)
+                if abandon and (status := abandon()):
+                    stop = Stop(status)
             del action  # it may hold the vectors of the last point
         except (Halt, NoSecondDerivative) as failure:
             remedy = hessian_fallback(state.here, failure)

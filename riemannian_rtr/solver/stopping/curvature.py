@@ -8,6 +8,7 @@ from ..iterate import Iterate
 from ..model import LocalModel, Sample
 from ..probes import SAFETY
 from ..subproblem.projection import Projection
+from ..subproblem.recycling import SHRINK
 from ..subproblem.steps import Step, escape_step
 from .actions import Follow
 from .certificate import Curvature, by_factoring, least_curvature
@@ -63,3 +64,14 @@ def escape(here: Iterate, least: Curvature, gain: float) -> Follow:
     shortest = here.problem.eps**0.25 * here.long_step * here.scale.radius_per_length
     radius = max(shortest, math.sqrt(2 * SAFETY * gain / -least.curvature))
     return Follow(steps, radius, is_escape=True)
+
+
+def leads_down(here: Iterate, least: Curvature, gain: float) -> bool:
+    """Whether some step along negative curvature lowers the true cost by more than `gain`."""
+    steps, radius, _ = escape(here, least, gain)
+    shortest = here.problem.eps * here.long_step
+    while (step := steps(radius)).predicted > gain and step.norm > shortest:
+        if -here.cost_change(step.vector, 1.0) > gain:
+            return True
+        radius *= SHRINK
+    return False

@@ -20,7 +20,7 @@ from .actions import Action, Follow, Replace
 from .active_bounds import examine_active_bounds
 from .boundary import euclidean_escape
 from .certificate import Curvature, OutOfIterations
-from .curvature import CurvatureTest, escape
+from .curvature import CurvatureTest, escape, leads_down
 from .progress import Progress
 
 _LEAST_OVERLAP = 1e-2
@@ -138,12 +138,19 @@ def _test_the_model(
     limit, finer = options.max_certificate_iterations, tolerance
     if options.curvature_tolerance is None and not progress.failed_escapes:
         finer = tolerances.finer_tolerance(here, tolerance, asymmetry)
+    negligible = tolerances.negligible_gain(here, progress)
     try:
         test = CurvatureTest(here, tolerance, finer, probability, limit)
-        least = test.verdict(tolerances.negligible_gain(here, progress), other)
+        least = test.verdict(negligible, other)
     except OutOfIterations:
         return Stop(Status.UNCERTIFIED)
     if not least.is_certified:
+        widest = tolerances.curvature_tolerance(here, options, tight=False)
+        may_widen = not progress.failed_escapes and least.rayleigh_quotient > -widest
+        if may_widen and not leads_down(here, least, negligible):
+            return _test_the_model(
+                here, progress._replace(failed_escapes=1), options, sample, probability
+            )
         return escape(here, least, progress.rounding(here))
     # CG is slow if curvatures are spread down to ε, and not if they merely include a null space.
     was_slow = least.iterations >= min(model.dim, math.sqrt(here.scale.curvature / tolerance))
