@@ -5,6 +5,7 @@ A table follows a comment that names its source:
     <!-- entries of minimize: seed jit -->       these parameters, attributes or fields; or all
     <!-- summaries of diagnostics -->            the first line of each public name in a module
     <!-- manifolds: Name, Set, Metric -->        Name, Call, Summary, or fields of the Notes
+    <!-- substitutes -->                         those that errors offer for autograd's gaps
 
 The table's header stays as it is written. `make tables` runs this file.
 """
@@ -17,6 +18,7 @@ from pathlib import Path
 from numpydoc.docscrape import NumpyDocString
 
 from riemannian_rtr import manifolds
+from riemannian_rtr.derivatives.autograd.substitutes import SUBSTITUTES
 
 TABLE = re.compile(r"^(<!-- (\w+)(?: of ([\w.]+))?:? ?(.*?) -->\n\|.*\n\|.*\n)(?:\|.*\n)*", re.M)
 MANIFOLDS = [name for name in manifolds.__all__ if name not in ("Manifold", "TangentSpace")]
@@ -65,6 +67,18 @@ def manifold_rows(_, wanted):
         yield [fields[field] for field in wanted.split(", ")]
 
 
+def substitutes(*_):
+    return ([f"`{code}`" for code in pair] for pair in SUBSTITUTES.values())
+
+
+KINDS = {
+    "entries": entries,
+    "summaries": summaries,
+    "manifolds": manifold_rows,
+    "substitutes": substitutes,
+}
+
+
 def in_markdown(text):
     plain = " ".join(text.split()).replace("``", "`").replace("$", "")
     return plain.replace("|", r"\|")
@@ -76,9 +90,8 @@ def rewritten(page):
     def table(match):
         head, kind, path, wanted = match.groups()
         owner = path and pkgutil.resolve_name(f"riemannian_rtr.{path}")
-        rows = {"entries": entries, "summaries": summaries, "manifolds": manifold_rows}[kind]
         width = head.splitlines()[-1].count("---")
-        padded = (row + [""] * (width - len(row)) for row in rows(owner, wanted))
+        padded = (row + [""] * (width - len(row)) for row in KINDS[kind](owner, wanted))
         return head + "".join(f"| {' | '.join(map(in_markdown, row))} |\n" for row in padded)
 
     return TABLE.sub(table, page)

@@ -3,12 +3,13 @@
 import argparse
 from collections.abc import Sequence
 
-from . import bounded, compiled, nist, races, tables
+from . import bounded, compiled, nist, races, spellings, tables
 from .cutest import tables as cutest
 
 LIMITS = {
     "first-solve": tables.first_solves,
     "overhead": tables.overhead,
+    "spellings": spellings.table,
     "compiled": compiled.tables,
     "scaling": tables.scaling,
     "bounds": bounded.table,

@@ -1,6 +1,5 @@
 """Sparse matrices and linear operators in a cost that autograd differentiates."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from ..arrays import library_of
 from ..arrays.types import Array
+from ..cached import cached
 
 
 def as_operator(matrix: Any) -> "ConstantOperator":
@@ -55,7 +55,7 @@ class ConstantOperator:
         self.shape: tuple[int, int] = matrix.shape
         self.dtype = matrix.dtype
 
-    @cached_property
+    @cached
     def T(self) -> "ConstantOperator":
         """The transpose."""
         matrix = self._matrix

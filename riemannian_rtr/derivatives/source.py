@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from ..arrays.structure import Structure
 from ..arrays.types import Array, Cost, Gradient, Operator, Point, PointOperator, Vector
 
-TRACING_ERRORS = (TypeError, ValueError, AttributeError, IndexError, RuntimeError)
+TRACING_ERRORS = (TypeError, ValueError, AttributeError, IndexError, RuntimeError, AssertionError)
 """What code raises when it meets a traced array that it was not written for."""
 
 

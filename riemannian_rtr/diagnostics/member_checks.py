@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable, Iterator
-from functools import cached_property
 
 import numpy as np
 from scipy.special import chdtri
 
 from ..arrays.coordinates import Coordinates
 from ..arrays.types import Array, Point, Vector
+from ..cached import cached
 from ..manifolds.shared.geometry import Geometry, MemberSpace, as_tuples
 from ..manifolds.shared.tangent_space import TangentSpace
 from .connection import Connection
@@ -235,11 +235,11 @@ class MemberChecks:
         except ValueError as error:
             raise Fault(f"a step leaves the manifold: {error}") from error
 
-    @cached_property
+    @cached
     def _projector(self) -> Array:
         return np.array([self._project(unit) for unit in np.eye(self._ambient.size)]).T
 
-    @cached_property
+    @cached
     def _basis(self) -> Array:
         """Columns that span the tangent space, orthonormal in coordinates."""
         if self._ambient.size == 0:
@@ -247,7 +247,7 @@ class MemberChecks:
         left, values, _ = np.linalg.svd(self._projector, full_matrices=False)
         return left[:, values > self._tight * max(1.0, values[0])]
 
-    @cached_property
+    @cached
     def _gram(self) -> Array:
         inner = self._geometry.at(self._x).inner_product
         basis = [self._tangent.vector(column) for column in self._basis.T]

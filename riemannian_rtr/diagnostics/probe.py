@@ -1,10 +1,10 @@
 """A problem at one point, as the diagnostics look at it."""
 
 import math
-from functools import cached_property
 from typing import Any
 
 from ..arrays.types import Cost, Vector
+from ..cached import cached
 from ..derivatives import source_of
 from ..derivatives.given import DERIVATIVE_NAMES, given
 from ..derivatives.source import NoSecondDerivative
@@ -62,7 +62,7 @@ class Probe:
         v = multiply(self._entry_lengths, self.direction())
         return self.model.vectors.scaled(1 / self.model.norm(v), v)
 
-    @cached_property
+    @cached
     def _entry_lengths(self) -> Blockwise:
         return entry_lengths(self.problem, self.x, self.cost) if self.problem.is_small else 1.0
 

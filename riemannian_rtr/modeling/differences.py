@@ -1,9 +1,8 @@
 """Hessian products as differences of the gradient."""
 
-from functools import cached_property
-
 from ..arrays.types import Point, Vector
 from ..arrays.vectors import Vectors
+from ..cached import cached
 from ..manifolds.shared.geometry import Geometry, as_tuples
 from ..manifolds.shared.tangent_space import HessianConversion, TangentSpace
 from .oracle import Gradients, Oracle
@@ -40,7 +39,7 @@ class GradientDifferences:
         there = self._transported(self._retraction.retract(space.x, oracle.tangents.scaled(t, v)))
         return space.reproject(_quotient(oracle.tangents, there, self._gradients.riemannian, t))
 
-    @cached_property
+    @cached
     def _convert(self) -> HessianConversion | None:
         return self._space.hessian(self._gradients.euclidean) if self._convertible else None
 

@@ -1,12 +1,12 @@
 """The user's functions. Every call passes through here, to be counted and checked."""
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import NamedTuple
 
 from ..arrays.numbers import real_number
 from ..arrays.types import Operator, Point, Vector
 from ..arrays.vectors import Vectors
+from ..cached import cached
 from ..derivatives import Derivatives
 from ..manifolds import TangentSpace
 
@@ -25,7 +25,7 @@ class Oracle:
         self.cost_evaluations = self.gradient_evaluations = 0
         self._largest_cost = 0.0
 
-    @cached_property
+    @cached
     def derivatives(self) -> Derivatives:
         # Made on first use, since JAX calls the cost to trace it, and that is part of the run.
         derivatives = self._source()

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from problems import rectangular, sine_saddle
-from problems.benchmark import bounded, field, limits, races, tables
+from problems.benchmark import bounded, field, limits, races, spellings, tables
 from problems.benchmark.cutest import conditions
 from problems.benchmark.memory import traced_peak
 from problems.benchmark.races import RACES, Comparison, Lap
@@ -73,6 +73,11 @@ def test_a_bounded_problem_has_right_derivatives_and_is_solved(case):
     result = case.solve(seed=0)
     assert result.success
     assert (result.point - case.bounds[0]).min() >= -1e-8
+
+
+@pytest.mark.parametrize("case", spellings.cases(quick=True), ids=lambda case: case.name)
+def test_two_spellings_are_the_same_cost(case):
+    assert case.ordinary(case.point) == pytest.approx(case.by_matrices(case.point))
 
 
 def test_the_independent_check_tells_a_minimizer_from_other_points():

@@ -1,7 +1,7 @@
 """Derivatives by autograd. The cost is traced once, and generated code gives the derivatives."""
 
-from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import autograd.numpy as anp
@@ -10,10 +10,11 @@ from autograd.extend import Box
 
 from ...arrays.trees import leaves, rebuild
 from ...arrays.types import Cost, Operator, Point, Vector
-from ..fallback import derived, fails
-from ..source import TRACING_ERRORS, Derivatives
+from ..fallback import derived
+from ..source import Derivatives
 from . import direct
 from .direct import Parts
+from .failure import explained
 
 try:
     from .reuse import TracedCost
@@ -46,9 +47,8 @@ class _Autograd:
     def gradient(self, x: Point) -> Vector:
         if self._traced and (parts := self._traced.gradient(leaves(x))):
             return self._vector(parts)
-        return self._vector(
-            _explained(lambda: direct.gradient(self._function, leaves(x)), lambda: self._cost(x))
-        )
+        plain = partial(self._cost, x)
+        return self._vector(explained(direct.gradient, self._function, leaves(x), plain))
 
     def linearize(self, x: Point) -> tuple[Vector, Operator]:
         self._linearized = x, self._known_cost(x)
@@ -97,20 +97,3 @@ class _RealFunction:
         self.is_connected |= isinstance(value, Box)
         value = value if isinstance(value, Box) else value + 0 * anp.sum(parts[0])
         return anp.real(value) if anp.iscomplexobj(value) else value
-
-
-def _explained(traced: Callable[[], Any], untraced: Callable[[], Any]) -> Any:
-    """`traced()`, or an error that says how to make the cost differentiable."""
-    try:
-        return traced()
-    except TRACING_ERRORS as error:
-        # The user's own exceptions pass unchanged: they do not depend on tracing.
-        if fails(untraced) or not fails(traced):
-            raise
-        raise TypeError(
-            f"cost cannot be differentiated by autograd ({type(error).__name__}: {error}). "
-            "Write it with `import autograd.numpy as np` in place of plain numpy, without "
-            "float() or in-place assignment, and wrap a sparse matrix in "
-            "riemannian_rtr.as_operator; or pass euclidean_gradient; or, for a cost in JAX or "
-            "PyTorch, pass an x0 of that library."
-        ) from error

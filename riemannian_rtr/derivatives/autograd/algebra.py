@@ -14,6 +14,7 @@ import numpy as np
 from ...arrays.types import Array
 from .graph import Node, Shape, Stage
 from .matrices import MatrixGraph, has_few_terms, is_thin, swapped
+from .selection import Selection
 
 _MOST_TERMS = 8
 """The most terms that a sum keeps apart. A longer one is computed, or each use would add it up
@@ -122,6 +123,12 @@ class Algebra(MatrixGraph):
             total = self.plus(total, Sum.of(self.product(left, right, shape), c))
         return total
 
+    def selected(self, method: Any, a: Sum, index: Node, whole: Shape, shape: Shape) -> Sum:
+        """A method of the `Selection` of this index into the whole, applied to a."""
+        selection = self.call(Selection, (index, whole, a.dtype), (), None)
+        coefficient, node = self.full_term(a)
+        return Sum.of(self.call(method, (selection, node), shape, a.dtype), coefficient)
+
     def scattered(self, a: Sum, index: Node, shape: Shape) -> Sum:
         """Zeros of this shape, with a added at the index."""
         coefficient, node = self.one_term(a)
@@ -161,10 +168,15 @@ class Algebra(MatrixGraph):
             total = self.elementwise(function, [total, self._times(share, node, a.dtype)], a.dtype)
         for node, c in scatters.items():
             part, index = self._times(c / unit, node.args[0], a.dtype), node.args[1]
-            total = self.call(
-                add_at, (self._expanded(total, a.shape), index, part), a.shape, a.dtype
-            )
+            if node.shape == a.shape:
+                total = self._added_at(total, index, part, a.shape)
+            else:  # the index refers to the term's own shape, which is broadcast afterwards
+                term = self._added_at(self._times(0, ONE, a.dtype), index, part, node.shape)
+                total = self.elementwise(np.add, [total, term], a.dtype)
         return total
+
+    def _added_at(self, base: Node, index: Node, part: Node, shape: Shape) -> Node:
+        return self.call(add_at, (self._expanded(base, shape), index, part), shape, base.dtype)
 
     def _factored(self, a: Sum, function: Any, side: int) -> Sum:
         """Takes a factor that terms have in common on one side out of their sum."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from .algebra import add_at
 from .graph import Node, Stage
+from .selection import Selection
 
 Code = Callable[..., Iterator[Any]]
 """Of the parts of the point and the data. It yields the cost with the gradient, and then the
@@ -22,6 +23,7 @@ _ON_NUMBERS = {
     np.negative: operator.neg,
 }
 """The same results, much faster on NumPy's numbers."""
+_ALLOCATING = (add_at, np.full, np.where, np.add.reduce, Selection.take, Selection.scatter)
 _SMALL = 10_000
 """The most entries of a matrix product for which `dot` is faster than `matmul`."""
 
@@ -117,7 +119,7 @@ def _allocates(node: Node) -> bool:
     if node.function is np.matmul:  # a user's operator may return its argument, or one buffer
         return all(a.dtype is not None for a in node.args)
     function = getattr(node.function, "func", node.function)
-    return isinstance(function, np.ufunc) or function in (add_at, np.full, np.where, np.add.reduce)
+    return isinstance(function, np.ufunc) or function in _ALLOCATING
 
 
 def _fastest(node: Node) -> Any:

@@ -1,18 +1,17 @@
 """The gradient and the Hessian product as autograd itself computes them, from a tape per point."""
 
-import threading
+import itertools
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext, suppress
 from typing import Any
 
+import autograd
 import numpy as np
 from autograd import make_vjp
 from autograd.builtins import tuple as traced_tuple
 from autograd.extend import Box
 
 from ...arrays.types import Array
-
-TRACING = threading.RLock()
-"""autograd numbers nested traces with one global counter, which threads would corrupt."""
 
 Parts = Sequence[Array]
 """The arrays of a point or a vector."""
@@ -21,11 +20,25 @@ Product = Callable[..., Parts]
 """Takes the parts of a vector one by one."""
 
 
+def _number_traces_for_threads() -> None:
+    """Give each of autograd's traces a higher number than all earlier ones.
+
+    An inner trace must outrank the outer. autograd numbers them by one global depth, which threads
+    would corrupt. A lock would deadlock a cost that waits for a solve in another thread.
+    """
+    stack = autograd.tracer.trace_stack
+    numbers = itertools.count(stack.top + 1)
+    stack.new_trace = lambda: nullcontext(next(numbers))
+
+
+with suppress(AttributeError):
+    _number_traces_for_threads()
+
+
 def gradient(function: Function, x: Parts) -> Parts:
     """The gradient of a real function, by one backward pass."""
-    with TRACING:
-        pull_back, value = make_vjp(lambda packed: function(_parts(packed, len(x))))(_packed(x))
-        return _parts(pull_back(np.ones(np.shape(value), value.dtype)), len(x))
+    pull_back, value = make_vjp(lambda packed: function(_parts(packed, len(x))))(_packed(x))
+    return _parts(pull_back(np.ones(np.shape(value), value.dtype)), len(x))
 
 
 def linearize(function: Function, x: Parts) -> tuple[Parts, Product]:
@@ -35,8 +48,7 @@ def linearize(function: Function, x: Parts) -> tuple[Parts, Product]:
         parts = _parts(packed, len(x))
         return _packed(list(map(_tied, gradient(function, parts), parts)))
 
-    with TRACING:
-        pull_back, value = make_vjp(traced_gradient)(_packed(x))
+    pull_back, value = make_vjp(traced_gradient)(_packed(x))
     return _parts(value, len(x)), lambda *v: _parts(pull_back(_packed(v)), len(x))
 
 

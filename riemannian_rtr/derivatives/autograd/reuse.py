@@ -3,6 +3,7 @@
 import cmath
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -13,7 +14,7 @@ from ..source import TRACING_ERRORS
 from . import programs
 from .code import Code
 from .direct import Function, Parts
-from .trace import Trace
+from .trace import Call, Trace
 
 T = TypeVar("T")
 _MANY_OPERATIONS = 5000
@@ -123,22 +124,22 @@ def _unless_it_fails(work: Callable[..., T], *arguments: Any) -> T | None:
 
 
 def _evaluated(code: Code, x: Parts, trace: Trace, value: Any) -> Evaluation | None:
-    """None if a guard fails, or the code's cost is not this value."""
+    """None if a guard fails, or the trace does not give this value."""
     rest = code(*x, *trace.data)
     with suppress(*TRACING_ERRORS):  # stale code may fail where the cost does not
         for cost, *gradient in rest:
-            return Evaluation(code, gradient, rest) if _agree(cost, value, x) else None
+            # Code that reorders a sum rounds otherwise. Then the operations as written decide.
+            as_written = partial(trace.replay, x, trace.data, Call.as_written)
+            holds = _agree(cost, value) or _agree(as_written(), value)
+            return Evaluation(code, gradient, rest) if holds else None
     return None
 
 
-def _agree(ours: Any, theirs: Any, x: Parts = ()) -> bool:
-    """Whether two values of the cost are equal up to rounding, or both not finite.
-
-    A cost in double precision still has the rounding error of a point x in single precision.
-    """
+def _agree(ours: Any, theirs: Any) -> bool:
+    """Whether two values of the cost are equal up to rounding, or both not finite."""
     if ours == theirs:
         return True
-    tolerance = _ROUNDINGS * max(float(np.finfo(a.dtype).eps) for a in (ours, *x))
+    tolerance = _ROUNDINGS * float(np.finfo(ours.dtype).eps)
     a, b = (np.ravel(value)[0] for value in (ours, theirs))
     return cmath.isclose(a, b, rel_tol=tolerance) or not (cmath.isfinite(a) or cmath.isfinite(b))
 

@@ -16,6 +16,7 @@ from .algebra import ONE, Algebra, Sum
 from .graph import Node, Shape, Stage, dtype_of
 from .hook import is_discrete
 from .matrices import as_matrix_product
+from .selection import Selection, is_worth_preparing
 
 Label = Any
 """A `Sum` for an array, a tuple of labels for a sequence, and a `Node` for anything else."""
@@ -25,6 +26,7 @@ _RESHAPES = (anp.reshape, anp.ravel, anp.squeeze, anp.expand_dims, anp.sum)
 """Each keeps the entries in their order, if it keeps their number."""
 _COPIES = (anp.conj, anp.real, numpy_wrapper._array_from_scalar_or_array)
 """Each keeps real entries as they are."""
+_LINEAR = (ArrayBox.__getitem__, anp.sum, anp.transpose)
 _ARITHMETIC = (np.add, np.subtract, np.negative, np.multiply, np.divide, np.matmul, np.einsum)
 
 
@@ -35,6 +37,8 @@ class Translator:
         self.algebra = Algebra()
         self.simplifies = False
         """Off for the cost itself, whose rounding errors are to match those of the user's code."""
+        self.primitives: set[Any] = set()
+        """All that it has seen."""
 
     def input(self, value: Any, stage: Stage) -> tuple[Node, Label]:
         """The node of an argument of the generated code, and its label."""
@@ -49,6 +53,7 @@ class Translator:
         return label if isinstance(label, Node) else self.algebra.constant(label)
 
     def __call__(self, primitive: Any, args: list[Any], kwargs: Any, value: Any) -> Label:
+        self.primitives.add(primitive)
         if is_discrete(primitive) and not (_is_elementwise(primitive, args) and np.ndim(value)):
             self._guard(primitive, args, kwargs, value)
             return None
@@ -81,6 +86,8 @@ class Translator:
         if primitive is numpy_vjps.untake:
             part = self._cast(args[0], args[2].dtype) if isinstance(args[0], Sum) else None
             index, zero = self.node(args[1]), _zero(args[2])
+            if part and _holds_arrays(args[1]) and is_worth_preparing(zero.shape, part.shape):
+                return self.algebra.selected(Selection.scatter, part, index, zero.shape, zero.shape)
             return self.algebra.scattered(part, index, zero.shape) if part else zero
         if primitive in _ACCUMULATIONS:
             # A derivative that does not come from the watched seed is zero. Its array cannot
@@ -114,6 +121,9 @@ class Translator:
             return Sum.of(algebra.reshape(node, value.shape), coefficient)
         if not kwargs and _swaps_the_last_axes(primitive, args, value.ndim):
             return algebra.transposed(a)
+        is_indexed = primitive is ArrayBox.__getitem__ and _holds_arrays(args[1])
+        if is_indexed and is_worth_preparing(a.shape, value.shape):
+            return algebra.selected(Selection.take, a, self.node(args[1]), a.shape, value.shape)
         if primitive is anp.power and not kwargs and a.shape == value.shape:
             exponent = self._lifted(args[1])
             number = exponent.number if isinstance(exponent, Sum) else exponent
@@ -167,9 +177,9 @@ class Translator:
             args = args[:1]
         elif primitive is ArrayBox.__getitem__:
             function = operator.getitem
-        is_linear = primitive is ArrayBox.__getitem__ or (
-            primitive is anp.sum and "initial" not in kwargs
-        )
+        elif primitive is anp.transpose and len(args) == 2 and shape and not kwargs:
+            function = np.ndarray.transpose
+        is_linear = primitive in _LINEAR and "initial" not in kwargs
         if is_linear and isinstance(args[0], Sum):
             coefficient, args[0] = algebra.full_term(args[0])
         if _is_elementwise(primitive, args) and not kwargs:
@@ -219,6 +229,12 @@ def _zero(space: Any) -> Label:
 
 def _is_label(value: Any) -> bool:
     return all(map(_is_label, value)) if type(value) is tuple else isinstance(value, Sum)
+
+
+def _holds_arrays(index: Any) -> bool:
+    """Whether an index, or its label, has an array or a list in it."""
+    parts = index if isinstance(index, tuple) else [index]
+    return any(isinstance(part, Sum | Node | np.ndarray | list) for part in parts)
 
 
 def _is_operand(value: Any) -> bool:

@@ -1,22 +1,42 @@
 """One evaluation of a cost, as a list of operations and the data that they read."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
+from functools import partial
 from numbers import Number
-from typing import Any
+from typing import Any, NamedTuple
 
 import autograd.numpy as anp
 import numpy as np
+from autograd import make_vjp
+from autograd.extend import vspace
 from autograd.tracer import getval
 
+from ..fallback import fails
 from ..operator import ConstantOperator
+from . import contraction
 from .direct import Function, Parts
 from .hook import is_discrete, label_of, rule_of, watching
 from .matrices import is_symmetric
 
-_ATOMS = (Number, np.bool_, str, type, np.dtype, type(None), type(Ellipsis))
+_ATOMS = (Number, np.bool_, str, range, type, np.dtype, type(None), type(Ellipsis))
 _REAL_OR_COMPLEX = (anp.linalg.eig, anp.real_if_close)
 """The dtype of their result depends on the values."""
+
+
+def _power(base: Any, exponent: Any, **others: Any) -> Any:
+    is_square = type(exponent) in (int, float) and exponent == 2
+    return anp.square(base, **others) if is_square else None
+
+
+_REWRITES: dict[Any, Callable[..., Any]] = {
+    anp.power: _power,
+    anp.dot: contraction.dot,
+    anp.inner: contraction.inner,
+    anp.tensordot: contraction.tensordot,
+    anp.einsum: contraction.einsum,
+}
+"""Each gives the result of the operation in another way, or None."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,6 +45,39 @@ class _Slot:
 
     index: int
     is_data: bool = False
+
+
+class Call(NamedTuple):
+    """An operation with the values of its arguments."""
+
+    primitive: Any
+    args: list[Any]
+    kwargs: dict[str, Any]
+    variables: list[int]
+    """The positions of the arguments that depend on the point."""
+
+    def as_written(self) -> Any:
+        """The result, rounded as in the cost itself."""
+        return self.primitive(*self.args, **self.kwargs)
+
+    def rewritten(self) -> Any:
+        """The same result, if possible by operations whose derivatives are faster."""
+        rewrite = _REWRITES.get(self.primitive)
+        result = rewrite and rewrite(*self.args, **self.kwargs)
+        return self.as_written() if result is None else result
+
+    def has_a_rule(self) -> bool:
+        """Whether autograd can differentiate it."""
+
+        def with_argument(position: int, value: Any) -> Any:
+            args = [*self.args[:position], value, *self.args[position + 1 :]]
+            return self.primitive(*args, **self.kwargs)
+
+        def differentiate(position: int) -> None:
+            pull_back, value = make_vjp(with_argument, 1)(position, self.args[position])
+            pull_back(vspace(value).ones())
+
+        return not any(fails(partial(differentiate, position)) for position in self.variables)
 
 
 class Trace:
@@ -49,16 +102,38 @@ class Trace:
         self.key: Hashable = self.is_complete, self._output, *self._descriptions
         """Equal for traces that differ only in the entries of the point and of the data."""
 
-    def __call__(self, x: Parts, data: list[Any]) -> Any:
-        """Apply the same operations to another point and other data."""
+    def replay(self, x: Parts, data: list[Any], apply: Callable[[Call], Any]) -> Any:
+        """The value at another point and with other data, where `apply` makes each call."""
         values = list(x)
         for primitive, labels, kwargs in self.operations:
             args = [
                 (data if a.is_data else values)[a.index] if isinstance(a, _Slot) else a
                 for a in labels
             ]
-            values.append(_applied(primitive, args, kwargs))
+            variables = [i for i, a in enumerate(labels) if isinstance(a, _Slot) and not a.is_data]
+            values.append(apply(Call(primitive, args, kwargs, variables)))
         return values[self._output.index]
+
+    def first_without_a_rule(self, x: Parts) -> str:
+        """The name of the first operation that autograd cannot differentiate; empty if none."""
+        names: list[str] = []
+
+        def checked(call: Call) -> Any:
+            if not names and not call.has_a_rule():
+                names.append(call.primitive.__name__)
+            return call.as_written()
+
+        self.replay(x, self.data, checked)
+        return "".join(names)
+
+    def is_only_an_operand(self, index: int) -> bool:
+        """Whether one of the data is used in arithmetic alone, and never as an index or a shape."""
+        slot = _Slot(index, is_data=True)
+        return all(
+            isinstance(primitive.fun, np.ufunc) or primitive is anp.where or primitive in _REWRITES
+            for primitive, labels, _ in self.operations
+            if slot in labels
+        )
 
     def is_same_function_as(self, other: "Trace") -> bool:
         """Whether both apply the same operations to equal data."""
@@ -108,15 +183,6 @@ class Trace:
             return kind, value
         self.is_complete = False
         return None
-
-
-def _applied(primitive: Any, args: list[Any], kwargs: dict[str, Any]) -> Any:
-    """The operation; or one with the same value whose derivative rules are simpler."""
-    if primitive is anp.dot and all(np.ndim(getval(a)) in (1, 2) for a in args):
-        return anp.matmul(*args, **kwargs)
-    if primitive is anp.power and type(args[1]) in (int, float) and args[1] == 2:
-        return anp.square(args[0], **kwargs)
-    return primitive(*args, **kwargs)
 
 
 def _shapes(value: Any) -> Hashable:
