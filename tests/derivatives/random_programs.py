@@ -62,7 +62,7 @@ def indexing(rng, a, b):
 
 
 def arithmetic(rng, a, b):
-    is_alike = a.dtype == b.dtype  # autograd's rule for dot warns of a real and a complex factor
+    is_alike = a.dtype == b.dtype  # some of autograd's rules warn of a real and a complex operand
     return choose(
         rng,
         [
@@ -74,8 +74,8 @@ def arithmetic(rng, a, b):
             lambda a, b: anp.dot(a, b) / 3 if is_alike else a,
             lambda a, b: anp.inner(a, b) / 3 if is_alike else a,
             lambda a, b: anp.outer(anp.ravel(a), anp.ravel(b)) if is_alike else a,
-            lambda a, b: anp.concatenate([a, b]),
-            lambda a, b: anp.stack([a, b], axis=-1),
+            lambda a, b: anp.concatenate([a, b]) if is_alike else a,
+            lambda a, b: anp.stack([a, b], axis=-1) if is_alike else a,
         ],
     )
 

@@ -205,6 +205,20 @@ def test_index_arrays_get_autograds_derivatives_without_scattering_entries(index
         assert_has_autograds_derivatives(cost, *xs, tolerance=1e-4 if dtype == "f4" else 1e-10)
 
 
+def test_weights_that_broadcast_over_an_index_of_two_axes_reach_every_entry():
+    triangles, w = ROWS[:12].reshape(4, 3) % 5, np.array([1.0, 10, 100])
+    with without_falling_back():
+        assert_has_autograds_derivatives(lambda x: anp.sum(w * x[triangles]) + x @ x, *points(5))
+
+
+def test_one_part_at_one_index_is_scattered_into_arrays_of_two_shapes():
+    def cost(x):
+        return anp.sum(anp.concatenate([x, anp.concatenate([x, x])]), keepdims=True)[0] ** 3
+
+    with without_falling_back():
+        assert_has_autograds_derivatives(cost, *points(2))
+
+
 def test_an_index_that_is_edited_in_place_reaches_the_next_derivatives():
     index, (x, y, v) = ROWS.copy(), points(50)
     derivatives = automatic("autograd", lambda x: anp.sum(x[index] ** 2), x)

@@ -132,8 +132,10 @@ class Algebra(MatrixGraph):
     def scattered(self, a: Sum, index: Node, shape: Shape) -> Sum:
         """Zeros of this shape, with a added at the index."""
         coefficient, node = self.one_term(a)
-        scatter = self.call(_SCATTER, (self._times(1, node, a.dtype), index), shape, a.dtype)
-        return Sum.of(scatter, coefficient)
+        # `numpy.add.at` can read past the end of an array that it has to broadcast.
+        node = self._expanded(node, a.shape) if node.shape else node
+        args = self._times(1, node, a.dtype), index, shape  # equal arguments make one node
+        return Sum.of(self.call(_SCATTER, args, shape, a.dtype), coefficient)
 
     def node(self, a: Sum, *, broadcasts: bool = False) -> Node:
         """The value of a sum. If its reader `broadcasts`, it may have a smaller shape."""

@@ -117,7 +117,7 @@ def _unless_it_fails(work: Callable[..., T], *arguments: Any) -> T | None:
     """None if the work fails twice. An exception that does not come again is the user's own."""
     try:
         return work(*arguments)
-    except (*TRACING_ERRORS, KeyError) as error:
+    except (*TRACING_ERRORS, KeyError, ArithmeticError) as error:
         if not isinstance(error, NotImplementedError) and not fails(lambda: work(*arguments)):
             raise
     return None
