@@ -5,6 +5,7 @@ import pytest
 import torch
 from scipy.optimize import nnls
 from torch import nn
+from torch.autograd import forward_ad
 from torch.nn.utils import parametrizations
 
 import riemannian_rtr as rtr
@@ -263,3 +264,90 @@ def test_a_solve_under_vmap_is_refused_by_name():
     ):
         with pytest.raises(TypeError, match="riemannian_rtr cannot run under torch"):
             torch.vmap(solve)(X)
+
+
+def test_complex_weights_of_backward_give_pytorchs_gradient():
+    module = nn.ParameterDict({"z": torch.zeros(2, dtype=torch.complex128)})
+    z, w = module["z"], torch.tensor([1 + 2j, 3 - 1j], dtype=torch.complex128)
+
+    def closure():
+        (z.real**2 + z.imag**2).sum().backward()
+        (1 * z).backward(w)
+
+    assert minimize(module, closure, seed=0).success
+    closure()
+    assert z.grad.abs().max() < 1e-5
+    torch.testing.assert_close(z.data, -w / 2, atol=1e-6, rtol=0)
+
+
+@pytest.mark.parametrize("listed", [list, lambda tensors: tensors[0]], ids=["list", "tensor"])
+def test_backward_with_inputs_trains_only_those(listed):
+    layer = nn.Linear(2, 6).double()
+    bias = layer.bias.detach().clone()
+
+    def closure():
+        for rows in slice(0, 20), slice(20, None):
+            ((layer(X[rows]) - Y[rows]) ** 2).sum().backward(inputs=listed([layer.weight]))
+
+    result = minimize(layer, closure, seed=0)
+    assert (result.success, [*result.point]) == (True, ["weight"])
+    assert layer.bias.requires_grad
+    assert torch.equal(layer.bias, bias)
+    expected = torch.linalg.lstsq(X, Y - bias).solution.T
+    torch.testing.assert_close(layer.weight.data, expected, atol=1e-6, rtol=0)
+
+
+def test_calls_with_different_inputs_are_refused_unless_they_add_up_to_a_gradient():
+    module = nn.ParameterDict({name: torch.zeros((), dtype=torch.float64) for name in "ab"})
+    a, b = module.values()
+
+    def separate():
+        ((a - 1) ** 2).backward(inputs=[a])
+        ((b - 2) ** 2).backward(inputs=[b])
+
+    def adversarial():
+        (a * b + a**2).backward(inputs=[a])
+        (b**2 - a * b).backward(inputs=[b])
+
+    assert minimize(module, separate, seed=0).success
+    with pytest.raises(ValueError, match="no single cost"):
+        minimize(module, adversarial, seed=0)
+    assert [a.item(), b.item()] == pytest.approx([1, 2], abs=1e-6)
+
+
+def test_views_from_before_the_solve_follow_their_parameter():
+    module = nn.ParameterDict({"t": torch.ones(2, dtype=torch.float64)})
+    slope, offset, x = module["t"][0], module["t"][1], X[:, 0]
+
+    def loss():
+        return ((slope**3 * x + offset - (8 * x + 3)) ** 2).sum()
+
+    limit = rtr.Constraint(lambda _: offset, upper=5)
+    result = minimize(module, loss, constraints=limit, seed=0)
+    assert result.success
+    assert not result.certificate.approximate
+    assert [slope.item(), offset.item()] == pytest.approx([2, 3], abs=1e-5)
+
+
+# PyTorch's forward mode loads its rules through a part of itself that it has deprecated.
+@pytest.mark.filterwarnings("ignore:.*torch.jit.script")
+@pytest.mark.parametrize(
+    "manifold",
+    [Sphere(3), rtr.manifolds.Grassmann(4, 2), rtr.manifolds.SymmetricPositiveDefinite(2)],
+    ids=str,
+)
+def test_forward_mode_differentiates_a_squared_distance_at_zero(manifold):
+    rng = np.random.default_rng(0)
+    x = manifold.random_point(rng)
+    v = manifold.random_tangent_vector(x, rng)
+    length, x, v = manifold.inner_product(x, v, v), torch.tensor(x), torch.tensor(v)
+
+    def squared(y):
+        return manifold.distance(y, x) ** 2
+
+    def slope(y):
+        return torch.func.jvp(squared, (y,), (v,))[1]
+
+    assert torch.func.jvp(slope, (x.clone(),), (v,)) == pytest.approx((0, 2 * length), abs=1e-9)
+    with forward_ad.dual_level():
+        assert abs(forward_ad.unpack_dual(squared(forward_ad.make_dual(x.clone(), v)))[1]) < 1e-9

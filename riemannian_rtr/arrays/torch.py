@@ -6,6 +6,7 @@ from typing import Any
 import array_api_compat.torch
 import numpy as np
 import torch
+from torch.autograd import forward_ad
 
 from .library import ArrayLibrary
 from .types import Array, Scalar
@@ -42,10 +43,13 @@ class TorchLibrary(ArrayLibrary):
         return bool(getattr(torch._C, "_are_functorch_transforms_active", bool)())  # noqa: SLF001
 
     def is_differentiated(self, array: Array) -> bool:
-        return bool(array.requires_grad)
+        # Forward mode leaves `requires_grad` false, and a transform hides an outer one's tangent.
+        if array.requires_grad or self.is_compiling():
+            return True
+        return forward_ad.unpack_dual(array).tangent is not None  # type: ignore[no-untyped-call]
 
     def detached(self, array: Array) -> Array:
-        return array.detach() if array.requires_grad else array
+        return array.detach() if self.is_differentiated(array) else array
 
     def converter(self, like: Array) -> Callable[[Any], Array]:
         dtype, device = like.dtype, like.device

@@ -23,9 +23,9 @@ from ..solver.options import OPTION_NAMES, OptionKeywords
 from ..solver.result import Result, State
 from ..solver.validation import refuse_unknown
 from ..warning import warn
-from .closure import Closure
+from .closure import Closure, Untrained
 from .geometry import default_manifold, named_manifolds
-from .parameters import Parameters
+from .parameters import Parameters, frozen
 
 __all__ = ["minimize"]
 
@@ -54,7 +54,7 @@ def minimize(
     loss : callable
         ``loss()`` reads the module and returns a tensor. It must be deterministic. It may also
         be a closure for `torch.optim`: the cost is then the sum of the tensors on which it
-        calls `backward`.
+        calls `backward`, and only parameters among those calls' `inputs` are trained.
     manifolds : dict, optional
         From names in ``module.named_parameters()`` to manifolds. Each such parameter is first
         moved onto its manifold. The others are Euclidean.
@@ -92,9 +92,29 @@ def minimize(
     if TorchLibrary().is_compiling():
         raise TracedError(TorchLibrary.cannot_be_traced)
     require_function("loss", loss)
-    callback = options.get("callback")
-    if callback is not None:
+    if (callback := options.get("callback")) is not None:
         require_function("callback", callback)
+    limits = limits_of(bounds, constraints, constraint_tolerance)
+    _warn_of_dropout(module)
+    train = partial(_train, module, loss, manifolds, limits, preconditioner, seed, options)
+    try:
+        return train()
+    except Untrained as found:  # which the first evaluation shows
+        untrained = found.parameters
+    with frozen(untrained):
+        return train()
+
+
+def _train(
+    module: torch.nn.Module,
+    loss: Callable[[], Any],
+    manifolds: Mapping[str, Manifold] | None,
+    limits: Limits | None,
+    preconditioner: PointOperator | None,
+    seed: int | np.random.Generator | None,
+    options: OptionKeywords,
+) -> Result:
+    """Solve for the parameters that require a gradient."""
     chosen = named_manifolds(module, {} if manifolds is None else manifolds)
     parameters = Parameters(module, preferred=chosen)
     variables = parameters.variables
@@ -105,11 +125,10 @@ def minimize(
         name: chosen.get(id(p)) or default_manifold(p, layers[name.rpartition(".")[0]])
         for name, p in variables.items()
     }
-    limits = limits_of(bounds, constraints, constraint_tolerance)
-    _warn_of_dropout(module)
+    callback = options.get("callback")
 
     def source(like: Point, _: Structure) -> Derivatives:
-        cost = parameters.with_scratch_buffers()(Closure(loss))
+        cost = parameters.with_scratch_buffers()(Closure(loss, parameters.trained))
         return replace(differentiate(cost, like, parameters), cost_name="loss")
 
     def observe(state: State) -> object:

@@ -37,15 +37,14 @@ class Parameters(Binding):
         self._tied = [
             (trained[name], position[owner], places) for name, (owner, places) in ties.items()
         ]
-        self._own_data = [(p, p.data) for p in trained.values()]
+        self.trained = list(trained.values())
         self._with_buffers = [layer for layer in module.modules() if _buffers_of(layer)]
 
     def bind(self, values: Sequence[Array]) -> list[Array]:
-        # Rebinding, unlike writing in place, leaves the graph at the current point valid.
+        # In place, so that views follow. Through `data`, so that the graph at the current point
+        # counts no edit: it is valid again once that point is bound.
         for parameter, value in zip(self.variables.values(), values, strict=False):
-            parameter.data = value.detach().reshape(parameter.shape).contiguous()
-        for parameter, owner, places in self._tied:
-            parameter.data = values[owner].detach().take(places)
+            parameter.data.copy_(value.detach().reshape(parameter.shape))
         others = super().bind(values[len(self.variables) :])  # the multipliers of constraints
         return [*self.variables.values(), *others, *(parameter for parameter, _, _ in self._tied)]
 
@@ -72,7 +71,8 @@ class Parameters(Binding):
 
     @contextmanager
     def borrowed(self) -> Iterator[None]:
-        """Afterwards each parameter has its own storage and its `.grad` back."""
+        """Afterwards each parameter has its values and its `.grad` back."""
+        values = [parameter.detach().clone() for parameter in self.variables.values()]
         gradients = [(p, p.grad) for p in self._module.parameters()]
         try:
             for parameter, gradient in gradients:  # a closure may zero it in place
@@ -80,16 +80,27 @@ class Parameters(Binding):
             with self.with_scratch_buffers():
                 yield
         finally:
-            for parameter, data in self._own_data:
-                parameter.data = data
+            self.bind(values)
             for parameter, gradient in gradients:
                 parameter.grad = gradient
 
     def write(self, point: Mapping[str, Array]) -> None:
-        """Copy a point into the parameters' own storage."""
+        """Copy a point into the parameters, as an edit that graphs will notice."""
         with torch.no_grad():
             for name, parameter in self.variables.items():
                 parameter.copy_(point[name].reshape(parameter.shape))
+
+
+@contextmanager
+def frozen(parameters: Collection[torch.Tensor]) -> Iterator[None]:
+    """These trained parameters require no gradient for a while."""
+    try:
+        for parameter in parameters:
+            parameter.requires_grad_(False)
+        yield
+    finally:
+        for parameter in parameters:
+            parameter.requires_grad_(True)
 
 
 def _buffers_of(layer: torch.nn.Module) -> Any:
