@@ -1,16 +1,22 @@
 # Each target makes its own virtual environment, and renews it when pyproject.toml changes.
 PYTHON ?= python3
 ARGS ?=
+SHIFTS ?= 1 2 3
 ONE_THREAD = OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1
 PYTEST = -m pytest -n 2 --dist loadfile $(ARGS)
 
-.PHONY: experiments test test-oldest lint docs tables benchmark clean
+.PHONY: experiments test test-seeds test-oldest lint docs tables benchmark clean
 
 experiments: .venv-experiments/ready
 	.venv-experiments/bin/python -m problems $(ARGS)
 
 test: .venv-test/ready
 	$(ONE_THREAD) .venv-test/bin/python $(PYTEST)
+
+test-seeds: .venv-test/ready
+	failed=; for shift in $(SHIFTS); do \
+	    SEED_SHIFT=$$shift $(ONE_THREAD) .venv-test/bin/python $(PYTEST) || failed="$$failed $$shift"; \
+	done; test -z "$$failed" || { echo "These shifts fail:$$failed"; exit 1; }
 
 test-oldest: .venv-oldest/ready
 	$(ONE_THREAD) .venv-oldest/bin/python $(PYTEST)

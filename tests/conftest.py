@@ -4,6 +4,8 @@ import jax
 import matplotlib
 from hypothesis import settings
 
+from tests.support import seeds
+
 # Compiling takes far longer than solving, here and in the programs that tests start.
 os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0")
 # With only as many threads as devices, XLA's sums across them can deadlock and abort the process.
@@ -12,3 +14,6 @@ jax.config.update("jax_num_cpu_devices", 2)
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
+if seeds.SHIFT:
+    seeds.shift()
+    seeds.shift_jax_keys()

@@ -8,17 +8,7 @@ import pytest
 import riemannian_rtr as rtr
 from docs.tables import rewritten
 from riemannian_rtr.solver.options import OPTION_NAMES
-from tests.support.programs import ROOT, assert_prints_its_comments
-
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-
-
-def read(page):
-    return page.read_text(encoding="utf-8")
-
-
-def code_of(page):
-    return "".join(re.findall(r"^```python\n(.*?)^```", read(page), re.DOTALL | re.MULTILINE))
+from tests.support.programs import PAGES, ROOT, assert_prints_its_comments, code_of, read
 
 
 @pytest.mark.parametrize("page", list(filter(code_of, PAGES)), ids=lambda page: page.name)

@@ -9,14 +9,23 @@ import pytest
 
 import riemannian_rtr as rtr
 from riemannian_rtr.arrays.trees import leaves, map_leaves
-from tests.support.programs import ROOT, assert_prints_its_comments
+from tests.support.programs import PAGES, ROOT, assert_prints_its_comments, code_of
 
 
-@pytest.mark.parametrize(
-    "path",
-    sorted(ROOT.glob("tests/stored/manual-*/*.py")),
-    ids=lambda path: f"{path.parent.name}/{path.stem}",
-)
+def released_examples():
+    """Those that differ from each other and from today's pages, which have their own test."""
+    seen = {without_layout(code_of(page)) for page in PAGES}
+    for path in sorted(ROOT.glob("tests/stored/manual-*/*.py")):
+        if (code := without_layout(path.read_text(encoding="utf-8"))) not in seen:
+            seen.add(code)
+            yield pytest.param(path, id=f"{path.parent.name}/{path.stem}")
+
+
+def without_layout(code):
+    return tuple(filter(None, code.splitlines()))
+
+
+@pytest.mark.parametrize("path", list(released_examples()))
 def test_a_released_manuals_examples_still_run(path, tmp_path):
     assert_prints_its_comments(path.read_text(encoding="utf-8"), tmp_path)
 
