@@ -69,7 +69,8 @@ def trust_rtr(
         Further arguments of `fun`, `jac`, `hess` and `hessp`.
     jac : callable or bool, optional
         The gradient, or True if `fun` returns it too. Without it, central differences stand in,
-        or one-sided ones beside a bound, and the certificate is approximate.
+        or one-sided ones beside a bound, and the certificate is approximate. If `fun` returns a
+        `numpy.float32`, their steps and the tolerances are those of single precision.
     hess : callable, optional
         ``hess(x, *args)`` returns a dense or sparse matrix or a `LinearOperator`, once per
         point. It takes precedence over `hessp`. A dense matrix of up to 100 variables is
@@ -156,7 +157,7 @@ def trust_rtr(
         keywords["callback"] = _our_callback(callback, path, limits)
 
     result = solve(
-        lambda *_: functions.derivatives,
+        lambda start, _: functions.derivatives(start),
         Euclidean(x0.size),
         x0,
         preconditioner=preconditioner,

@@ -4,6 +4,8 @@ import scipy.sparse
 from scipy.optimize import (
     BFGS,
     Bounds,
+    LinearConstraint,
+    NonlinearConstraint,
     OptimizeWarning,
     minimize,
     rosen,
@@ -180,3 +182,48 @@ def test_what_it_cannot_do_is_refused(keywords, message):
 def test_an_unknown_option_gets_scipys_warning_and_the_run_goes_on():
     with pytest.warns(OptimizeWarning, match="Unknown solver options: gtoll. Did you mean 'gtol'"):
         assert solve(options={"gtoll": 1e-3}, **EXACT).success
+
+
+@pytest.mark.parametrize("sparse", [scipy.sparse.coo_array, scipy.sparse.dok_array])
+@pytest.mark.parametrize("n", [1, 2])
+def test_sparse_matrices_of_one_row_are_matrices(n, sparse):
+    row = sparse(np.ones((1, n)))
+    for constraint in (
+        LinearConstraint(row, -np.inf, n / 2),
+        NonlinearConstraint(np.sum, -np.inf, n / 2, jac=lambda x: row),
+    ):
+        result = minimize(
+            lambda x: ((x - 1) ** 2).sum(),
+            np.zeros(n),
+            jac=lambda x: 2 * (x - 1),
+            hess=lambda x: sparse(2 * np.eye(n)),
+            constraints=constraint,
+            method=trust_rtr,
+            options={"seed": 0},
+        )
+        assert result.success
+        assert result.x == pytest.approx(np.full(n, 0.5), abs=1e-6)
+
+
+@pytest.mark.parametrize("start", [np.float32, np.float64])
+@pytest.mark.parametrize("units", [[1, 1, 1], [1, 1e3, 1e-2]])
+def test_a_cost_in_single_precision_needs_no_jac(units, start):
+    rng = np.random.default_rng(0)
+    A = np.float32(rng.uniform(0, 1, (100, 3)) * units)
+    b = np.float32(A @ np.divide([2, 1, -3], units) + 0.1 * rng.standard_normal(100))
+
+    def cost(x):
+        return np.sum((A @ np.float32(x) - b) ** 2)
+
+    result = minimize(cost, np.zeros(3, start), method=trust_rtr, options={"seed": 0})
+    assert result.success
+    expected = np.linalg.lstsq(A.astype(float), b.astype(float))[0]
+    assert result.x == pytest.approx(expected, rel=2e-3)
+
+
+def test_a_constraint_in_single_precision_needs_no_jac():
+    disc = {"type": "ineq", "fun": lambda x: 1 - np.float32(x) @ np.float32(x)}
+    cost = lambda x: np.sum((x - [3, 4]) ** 2)  # noqa: E731
+    result = minimize(cost, [0.1, 0.1], constraints=disc, method=trust_rtr, options={"seed": 0})
+    assert result.success
+    assert result.x == pytest.approx([0.6, 0.8], abs=2e-3)

@@ -8,7 +8,7 @@ from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse import issparse
+from scipy.sparse import csr_array, issparse
 from scipy.sparse.linalg import LinearOperator
 
 from ..arrays import NUMPY, library_of
@@ -174,7 +174,9 @@ class Given(Functions):
         J, name = constraint.jacobian(x), f"constraints[{self.positions[0]}].jacobian"
         if isinstance(J, tuple | Mapping) and shape[0] == 1 and not hasattr(x, "shape"):
             return self._coordinates.flat(self._structure.flatten(J, name), name)[None]
-        if not (issparse(J) or isinstance(J, LinearOperator)):
+        if issparse(J):  # with one row, the product of a coo_array would be a number
+            J = csr_array(J if J.ndim == 2 else J.reshape(1, -1))
+        elif not isinstance(J, LinearOperator):
             J = on_host(J)
             J = np.array(J, complex).view(float) if np.iscomplexobj(J) else np.array(J, float)
             fits = J.size == shape[0] * shape[1] and (J.shape != shape[::-1] or 1 in shape)

@@ -69,7 +69,8 @@ class Limits(NamedTuple):
     jit: bool = True
     library: str | None = None
     """That in which the constraints are written, if not the point's."""
-    jacobian_error: float = 0.0
+    differenced_eps: Callable[[], float] = float
+    """The rounding error of the constraints whose Jacobians come from differences; 0 if none do."""
     """The relative error of Jacobians that come from finite differences."""
     differentiate: Callable[[Cost, Point], Derivatives] | None = None
     """(function, sample point) ↦ its derivatives, if the library's usual way will not do."""

@@ -13,6 +13,7 @@ from ..arrays.trees import map_leaves
 from ..arrays.types import Array, Operator, Point, Vector
 from ..arrays.vectors import vectors_like
 from ..derivatives import Derivatives
+from ..derivatives.differences import error_of_differences
 from ..manifolds.shared.geometry import Geometry
 from ..modeling.oracle import Oracle
 from ..solver.probes import evaluate_or
@@ -86,7 +87,7 @@ class Lagrangian:
         _, f, c = self.values(x)
         return f + self.penalty.value(c) if math.isfinite(f) else f
 
-    def derivatives(self, jacobian_error: float) -> Derivatives:
+    def derivatives(self, differenced_eps: float) -> Derivatives:
         """Its derivatives, in the form in which the cost has them."""
         own = self.oracle.derivatives
         if own.riemannian_gradient is None and own.riemannian_hessian is None:
@@ -96,7 +97,8 @@ class Lagrangian:
         return Derivatives(
             self.cost,
             **forms,  # type: ignore[arg-type]
-            gradient_error=max(own.gradient_error, jacobian_error),
+            gradient_error=max(own.gradient_error, error_of_differences(differenced_eps)),
+            eps=max(own.eps, differenced_eps),
             set_sizes=own.set_sizes,
             automatic_hessian=own.automatic_hessian,
             is_stale=self._is_stale,

@@ -56,7 +56,7 @@ class Layer:
         if blocks := [*self._functions, *filter(None, [self._curved])]:
             own = partial(source, x, self._structure)
             lagrangian = self.lagrangian = Lagrangian(own, blocks, start.geometry, x)
-            self.source = lambda *_: lagrangian.derivatives(limits.jacobian_error)
+            self.source = lambda *_: lagrangian.derivatives(limits.differenced_eps())
 
     def solve(self, solves: Solves, options: Options) -> Outcome:
         """Solve from where the run stands."""
@@ -71,7 +71,7 @@ class Layer:
         budget.note(point=x)
         if self.lagrangian is None:
             return solves.solve(options)
-        budget.note(cost=finite_cost(problem, x))
+        budget.note(cost=finite_cost(problem, budget))
         constrained = ConstrainedProblem(
             self.lagrangian, solves, x, options.x_scale, self._limits.tolerance
         )

@@ -1,14 +1,14 @@
 """Bounds and constraints in the forms that `scipy.optimize.minimize` takes."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
 import scipy.optimize as so
+from scipy.sparse import csr_array, issparse
 
 from ..arrays.types import Array
-from ..derivatives.scipy import DIFFERENCES_ERROR, differences
+from ..derivatives.differences import differences, eps_of
 from .constraint import Constraint, Limits, limits_of
 
 
@@ -32,10 +32,11 @@ def scipy_limits(bounds: Any, constraints: Any, tolerance: Any) -> Limits | None
     single = isinstance(constraints, dict | so.LinearConstraint | so.NonlinearConstraint)
     listed = [constraints] if single else list(() if constraints is None else constraints)
     converted = [_converted(f"constraints[{i}]", c, bounds) for i, c in enumerate(listed)]
-    uses_differences = any(isinstance(constraint.jacobian, partial) for constraint in converted)
-    return limits_of(
-        bounds, converted, tolerance, jacobian_error=DIFFERENCES_ERROR * uses_differences
-    )
+
+    def differenced_eps() -> float:
+        return max((c.fun.eps for c in converted if isinstance(c.fun, _Differenced)), default=0.0)
+
+    return limits_of(bounds, converted, tolerance, differenced_eps=differenced_eps)
 
 
 def largest_violation(limits: Limits | None, x: Array) -> float:
@@ -47,7 +48,7 @@ def largest_violation(limits: Limits | None, x: Array) -> float:
 
 def _converted(name: str, theirs: Any, bounds: Any) -> Constraint:
     if isinstance(theirs, so.LinearConstraint):
-        A = theirs.A
+        A = csr_array(theirs.A) if issparse(theirs.A) else theirs.A
         linear: dict[str, Any] = {"jacobian": lambda x: A, "hessian": lambda x, y, v: 0 * v}
         return Constraint(lambda x: A @ x, theirs.lb, theirs.ub, **linear)
     if isinstance(theirs, so.NonlinearConstraint):
@@ -67,10 +68,26 @@ def _converted(name: str, theirs: Any, bounds: Any) -> Constraint:
         return np.ravel(fun(x.copy(), *args))
 
     if not callable(jac):
-        return Constraint(value, lower, upper, jacobian=partial(differences, value, bounds=bounds))
+        differenced = _Differenced(value, bounds)
+        return Constraint(differenced, lower, upper, jacobian=differenced.jacobian)
     hess = getattr(theirs, "hess", None)
     hessian = _once_per_point(hess) if callable(hess) else None
     return Constraint(value, lower, upper, jacobian=lambda x: jac(x.copy(), *args), hessian=hessian)
+
+
+class _Differenced:
+    """A constraint's function that notes its precision, for a Jacobian by finite differences."""
+
+    def __init__(self, function: Callable[[Array], Array], bounds: Any) -> None:
+        self._function, self._bounds, self.eps = function, bounds, 0.0
+
+    def __call__(self, x: Array) -> Array:
+        value = self._function(x)
+        self.eps = self.eps or eps_of(value)
+        return value
+
+    def jacobian(self, x: Array) -> Array:
+        return differences(self._function, x, self.eps, bounds=self._bounds)
 
 
 def _once_per_point(hess: Callable[[Array, Array], Any]) -> Callable[[Array, Array, Array], Array]:

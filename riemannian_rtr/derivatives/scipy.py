@@ -1,64 +1,25 @@
 """Derivatives in the forms that `scipy.optimize.minimize` takes."""
 
 from collections.abc import Callable
-from functools import cache
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from scipy.optimize import HessianUpdateStrategy
-from scipy.sparse import issparse
+from scipy.sparse import csr_array, issparse
 from scipy.sparse.linalg import LinearOperator
 
 from ..arrays.numbers import real_number
 from ..arrays.types import Array, Operator
 from ..arrays.vectors import vectors_like
+from .differences import DOUBLE_EPS, differences, eps_of, error_of_differences
 from .given import require_function
 from .source import Derivatives, MatrixProduct
 
 _DIFFERENCES = ("2-point", "3-point", "cs")
-DIFFERENCES_ERROR = 1e-8
-_EPS = float(np.finfo(float).eps)
 _LARGEST_FACTORED = 100
 """The most variables for a Cholesky factorization. With more it takes longer than the products that
 it saves."""
-
-
-def differences(
-    function: Callable[[Array], Any],
-    x: Array,
-    sizes: Array = None,
-    bounds: tuple[Array, Array] | None = None,
-) -> Array:
-    """Derivatives of second order: central, or one-sided beside a bound.
-
-    A forward difference alone is biased by √eps·‖H‖, which is often more than the tolerance.
-    """
-    sizes = np.maximum(1.0, abs(x)) if sizes is None else np.maximum(sizes, _EPS**0.5 * abs(x))
-    # Truncation error grows with (step/size)², and rounding error with |x|/step.
-    first = sizes * np.cbrt(_EPS * np.maximum(1.0, abs(x) / sizes))
-    lower, upper = (-np.inf, np.inf) if bounds is None else bounds
-    below, above = x - lower, upper - x
-    inwards = np.where(below < above, 1, -1) * np.minimum(first, np.maximum(below, above) / 4)
-    is_near = np.minimum(below, above) <= 2 * first
-    first, second = np.where(is_near, inwards, first), np.where(is_near, 2 * inwards, -first)
-    value, columns = cache(lambda: np.asarray(function(x.astype(float)))), []
-
-    def moved(i: int, step: float) -> tuple[float, Array]:
-        y = x.astype(float)
-        y[i] += step
-        return y[i] - x[i], np.asarray(function(y))
-
-    for i in range(x.size):
-        if x[i] + first[i] == x[i]:  # its bounds fix it
-            columns.append(0 * value())
-            continue
-        (a, at_a), (b, at_b) = moved(i, first[i]), moved(i, second[i])
-        with np.errstate(all="ignore"):
-            slope = (at_a - at_b) / (a - b)
-            if is_near[i]:  # that is the slope halfway between the two
-                slope = ((at_a - value()) / a * (a + b) - slope * a) / b
-        columns.append(slope)
-    return np.stack(columns, axis=-1)
 
 
 class ScipyFunctions:
@@ -85,14 +46,24 @@ class ScipyFunctions:
         self.cost_calls = self.hessian_calls = self.reporting_gradient_calls = 0
         self._last_point: Array = None
         self._last: dict[str, Any] = {"jac": None}
-        self.derivatives = Derivatives(
+        self._eps = 0.0
+
+    def derivatives(self, x0: Array) -> Derivatives:
+        """Those of `fun`. Without `jac`, its value at the start shows its precision."""
+        if self._jac is None:
+            self._eps = DOUBLE_EPS
+            # The solver reports a failure here, or moves the start off a bound.
+            with suppress(Exception), np.errstate(all="ignore"):
+                self._eps = eps_of(self._cost(x0))
+        return Derivatives(
             self._cost,
             self._gradient,
             self._linearize,
             cost_name="fun",
             gradient_name="jac",
             hessian_name="hessp" if self._hess is None else "hess",
-            gradient_error=DIFFERENCES_ERROR if self._jac is None else 0.0,
+            gradient_error=error_of_differences(self._eps),
+            eps=self._eps,
             set_sizes=self._set_sizes,
         )
 
@@ -116,9 +87,9 @@ class ScipyFunctions:
             return self._jac(x.copy(), *self._args)
 
         def cost(y: Array) -> float:
-            return real_number(self._cost(y), "fun", _EPS)
+            return real_number(self._cost(y), "fun", DOUBLE_EPS)
 
-        return differences(cost, x, self._sizes, self._bounds)
+        return differences(cost, x, self._eps, self._sizes, self._bounds)
 
     def _linearize(self, x: Array) -> tuple[Array, Operator | None]:
         vectors = vectors_like(x)
@@ -153,6 +124,7 @@ def _product_with(matrix: Any) -> Operator:
     is_dense = isinstance(matrix, np.ndarray) and matrix.dtype.kind in "iuf"
     if is_dense and len(matrix) <= _LARGEST_FACTORED:
         return MatrixProduct(matrix.astype(float))  # a copy, since hess may reuse its buffer
+    matrix = csr_array(matrix) if issparse(matrix) else matrix
     return lambda v: matrix @ v
 
 

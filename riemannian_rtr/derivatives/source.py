@@ -29,6 +29,8 @@ class Derivatives:
     hessian_name: str = "euclidean_hessian"
     gradient_error: float = 0.0
     """The relative error of a gradient that comes from finite differences itself."""
+    eps: float = 0.0
+    """The rounding error of the values behind such a gradient. It may exceed that of the point."""
     set_sizes: Callable[[Array], None] = lambda sizes: None
     """Tells such a gradient the length on which each variable acts."""
     automatic_hessian: bool = False

@@ -121,16 +121,21 @@ class SymmetricPositiveDefinite(ArrayManifold, WithGeodesics):
 
     def check_point(self, x: Point) -> None:
         xp = library_of(x).xp
-        least = float(xp.min(xp.linalg.eigvalsh(hermitian_part(x))))
-        if not least > 0:
+        if not _is_definite(hermitian_part(x)):
+            least = float(xp.min(xp.linalg.eigvalsh(hermitian_part(x))))
             raise ValueError(
-                f"its least eigenvalue is {least:.3g}. Add a multiple of the identity."
+                f"it is not definite: its least eigenvalue is {least:.3g}. "
+                "Add a multiple of the identity."
             )
         asymmetry = 2 * (x - hermitian_part(x)) / xp.max(xp.abs(x))
         require_small(asymmetry, "max |X − Xᵀ| / max |X|", "Symmetrize it first.")
 
     def _nearby_point(self, x: Point) -> Point:
-        return self.retraction(spectral(abs, hermitian_part(x)), 0 * x)
+        # With a unit diagonal, the decomposition keeps the digits of rows in small units.
+        sizes = abs(library_of(x).xp.linalg.diagonal(x)) ** 0.5
+        sizes = sizes + (sizes == 0)
+        units = sizes[..., None] * sizes[..., None, :]
+        return self.retraction(units * spectral(abs, hermitian_part(x) / units), 0 * x)
 
     def _lowered(self, x: Point, gradient: Vector) -> Vector:
         inverted = inverse(x)
@@ -158,6 +163,15 @@ def _whitened_log(root: Array, y: Point) -> Array:
 def _between_roots(root: Array, y: Point) -> Array:
     """From a square root of x to the nearest one of y: a straight line in optimal transport."""
     return aligned(cholesky_factor(y), root) - root
+
+
+def _is_definite(y: Array) -> bool:
+    """Whether it has a Cholesky factor. Unlike eigenvalues, that ignores the units of its rows."""
+    arrays = library_of(y)
+    try:
+        return bool(arrays.xp.all(arrays.xp.isfinite(_if_definite(y))))
+    except arrays.numerical_errors:
+        return False
 
 
 def _if_definite(y: Array) -> Array:

@@ -40,7 +40,8 @@ def _missing_factor(here: Iterate) -> float | None:
     """
     model, eps = here.model, here.problem.eps
     t = math.cbrt(eps) * here.scale.length
-    error = CANCELLATION * eps * (abs(here.cost) + here.scale.curvature * here.scale.length**2) / t
+    variation = here.scale.curvature * here.scale.length * here.scale.length
+    error = CANCELLATION * eps * (abs(here.cost) + variation) / t
     if not model.gradient_norm > SAFETY * error * math.sqrt(model.dim):
         return None
 

@@ -10,6 +10,7 @@ from ..arrays import NUMPY, library_of
 from ..arrays.trees import leaves
 from ..arrays.types import Operator, Point, PointOperator, Vector
 from ..arrays.vectors import vectors_like
+from ..cached import cached
 from ..derivatives import Derivatives, Source
 from ..derivatives.source import MatrixProduct, NoSecondDerivative
 from ..manifolds.product import has_frobenius_metric
@@ -53,10 +54,14 @@ class ManifoldProblem:
             if hasattr(a, "dtype")
         )
         self._use(geometry, preconditioner)
-        self.eps, self.largest = self.points.eps, self.points.largest
+        self.largest = self.points.largest
         self.processes = Processes(like)
         self.clock = Clock(self.processes)
         self.hessian_products = 0
+
+    @cached
+    def eps(self) -> float:
+        return max(self.points.eps, self.derivatives.eps)
 
     def _use(self, geometry: Geometry, preconditioner: PointOperator | None) -> None:
         self.geometry, self._preconditioner = geometry, preconditioner
@@ -146,6 +151,7 @@ class ManifoldProblem:
             preconditioner=preconditioner,
             look_ahead=None if self._device is None else self._device.look_ahead(space),
             euclidean_gradient=euclidean,
+            embedding=space.embedding,
             differences=self._differences(space, Gradients(gradient, euclidean), exact is not None),
             matrix=ambient.matrix if isinstance(ambient, MatrixProduct) else None,
             release=tape.release,

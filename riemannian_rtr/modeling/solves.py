@@ -31,7 +31,7 @@ class Solves:
     ) -> None:
         self.problem, self.budget, self.rng = problem, budget, rng
         self._on_rescaling, self._rescaling = on_rescaling, ""
-        self._rank = RankTest(problem.geometry, budget.position.point, problem.eps)
+        self._rank = RankTest(problem.geometry, budget.position.point, problem.points.eps)
 
     def solve(
         self, options: Options, abandon: Abandon | None = None, last: Outcome | None = None

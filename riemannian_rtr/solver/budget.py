@@ -77,9 +77,14 @@ class Budget:
         norm = here.unscaled.gradient_norm
         self.position = Position(here.point, here.cost, norm, radius, here.whole.gradient)
 
+    @property
+    def has_begun(self) -> bool:
+        """Whether the run has accepted its start."""
+        return not math.isnan(self.cost_at_x0)
+
     def begin(self) -> None:
         """Note the first cost and open the live table, unless the run has begun already."""
-        if math.isnan(self.cost_at_x0):
+        if not self.has_begun:
             self.cost_at_x0 = self.position.cost
             if self._options.verbose:
                 display.print_start(*self._figures())

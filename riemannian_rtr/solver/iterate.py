@@ -1,12 +1,14 @@
 """A point of a run, with all that is known there."""
 
 import math
+import operator
 from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
 
+from ..arrays.trees import map_leaves
 from ..arrays.types import Array, Operator, Point, Vector
 from ..cached import cached
 from . import blocks
@@ -165,9 +167,13 @@ class Iterate:
     def ambient_slope(self) -> float:
         """The size of the terms that cancel in the Riemannian gradient and Hessian."""
         euclidean = self.model.euclidean_gradient
-        if euclidean is not None:
+        if euclidean is None:
+            return abs(self.cost) / self.long_step if self.problem.compact else 0.0
+        if not self.problem.metric_is_unbounded:
             return self.problem.size(euclidean) * self.scale.entries
-        return abs(self.cost) / self.long_step if self.problem.compact else 0.0
+        # Such a metric gives each entry its own unit, which a random unit vector shows.
+        unit = self.model.embedding(self.model.random_direction(self.rng))
+        return self.problem.size(map_leaves(operator.mul, euclidean, unit)) * self.model.dim**0.5
 
     def is_tiny(self, length: float) -> bool:
         """Whether a step is so short that no third derivative should show over it."""

@@ -53,6 +53,8 @@ class LocalModel(NamedTuple):
     look_ahead: Callable[..., Any] | None = None
     """Off the host: a whole CG update in one call, as `device_cg.look_ahead` defines it."""
     euclidean_gradient: Vector | None = None
+    embedding: Operator = lambda v: v
+    """Gives a tangent vector the form of that gradient."""
     matrix: Array = None
     """H as a dense matrix, if the user gave one. Tangent vectors then have one axis."""
     caveat: str = ""

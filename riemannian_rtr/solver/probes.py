@@ -135,7 +135,7 @@ def quadratic_range(line: Line, guess: float, cost: float, eps: float) -> tuple[
             if not fits(level):
                 return guess * _STEP_RATIO**level, False
     near, far = guess * _STEP_RATIO**first, guess * _STEP_RATIO**last
-    slope, curvature = abs(odd_and_even(first)[0]) / near, abs(odd_and_even(last)[1]) / far**2
+    slope, curvature = abs(odd_and_even(first)[0]) / near, abs(odd_and_even(last)[1]) / far / far
     if curvature * far <= math.sqrt(eps) * slope:
         return abs(cost) / slope, True
-    return max(slope / curvature / 2, math.sqrt(abs(cost) / curvature)), True
+    return max(slope / curvature / 2, math.sqrt(abs(cost)) / math.sqrt(curvature)), True

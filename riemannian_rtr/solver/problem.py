@@ -29,7 +29,6 @@ class Problem(Protocol):
     """A cost on a manifold, with its derivatives, and the counts of their use."""
 
     hessian_products: int
-    eps: float
     largest: float
     """The largest finite number in the precision of the point."""
     dim: int
@@ -48,6 +47,10 @@ class Problem(Protocol):
 
     unflatten: Callable[[Point], Point]
     """Gives a point the user's own containers."""
+
+    @property
+    def eps(self) -> float:
+        """The rounding error of the point, or of the cost if that is known to be coarser."""
 
     def cost(self, x: Point) -> float: ...
 

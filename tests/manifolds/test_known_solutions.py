@@ -146,3 +146,20 @@ def test_a_long_step_on_stiefel_is_orthonormal_or_fails_openly(retraction, lengt
         y = np.nan * x
     if length <= 1e3 or np.isfinite(y).all():
         np.testing.assert_allclose(y.T @ y, np.eye(3), atol=1e-14)
+
+
+@pytest.mark.parametrize(("dtype", "decades"), [("f8", 30), ("c16", 30), ("f4", 4)])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_mean_of_two_covariances_is_the_same_in_any_units_of_their_rows(seed, dtype, decades):
+    rng, is_complex = np.random.default_rng(seed), dtype == "c16"
+    A, B = map(np.cov, rng.standard_normal((2, 6, 30, 2)) @ [1, 1j if is_complex else 0])
+    units = np.outer(*[10 ** rng.uniform(-decades, decades, 6)] * 2)
+    manifold = (m.HermitianPositiveDefinite if is_complex else m.SymmetricPositiveDefinite)(6)
+    data = (units * [A, B]).astype(dtype)
+
+    def cost(X):
+        return anp.sum(manifold.distance(X, data) ** 2)
+
+    result = rtr.minimize(cost, manifold, data[0], seed=seed)
+    assert result.success
+    np.testing.assert_allclose(result.point / units, A @ sqrtm(inv(A) @ B), atol=2e-3)

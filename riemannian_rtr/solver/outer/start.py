@@ -33,7 +33,7 @@ def first_iterate(
 ) -> Start:
     """Evaluate the cost and the derivatives where the run stands, and measure the scale there."""
     x = budget.position.point
-    cost = finite_cost(problem, x)
+    cost = finite_cost(problem, budget)
     budget.note(cost=cost)
     scale = Scale(preconditioned=problem.is_preconditioned, length=problem.typical_distance)
     if options.x_scale is not None:
@@ -50,12 +50,14 @@ def first_iterate(
     return Start(here, options.initial_radius or min(radius, largest_radius(here, options)))
 
 
-def finite_cost(problem: Problem, x0: Point) -> float:
-    """The cost at a start, which must be finite."""
-    cost = problem.cost(x0)
-    if not math.isfinite(cost):
-        raise ValueError(f"cost is {cost} at x0. Start where the cost is finite.")
-    return cost
+def finite_cost(problem: Problem, budget: Budget) -> float:
+    """The cost where a solve starts. If it is not finite, only the first solve blames x0."""
+    cost = problem.cost(budget.position.point)
+    if math.isfinite(cost):
+        return cost
+    if budget.has_begun:
+        raise Halt(Status.NONFINITE_COST)
+    raise ValueError(f"cost is {cost} at x0. Start where the cost is finite.")
 
 
 def resumed(last: Iterate, radius: float) -> Start:

@@ -50,7 +50,8 @@ def _squares(here: Iterate, sample: Sample) -> Blockwise:
             return dim * (response / curvature) ** 2
         # Where the cost is constant on a curved factor, the Hessian is rounding error.
         is_real = response * size > CANCELLATION * here.problem.eps * slope * moved or not size
-        return (response / (curvature * moved)) ** 2 if is_real and moved else 0.0
+        ratio = response / curvature / moved if is_real and moved else 0.0
+        return ratio * ratio
 
     return map_leaves(square, layout, *(blocks.magnitudes(layout, v) for v in vectors))
 

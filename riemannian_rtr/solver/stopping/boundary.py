@@ -16,7 +16,7 @@ def euclidean_escape(here: Iterate, progress: Progress, to_beat: float = 0.0) ->
         return None
     # The least gain follows the sizes at this point. After a distant start, a share of the decrease
     # so far would exceed all that is left.
-    variation = here.scale.curvature * here.scale.length**2
+    variation = here.scale.curvature * here.scale.length * here.scale.length
     least = max(to_beat, SAFETY * progress.rounding(here), problem.eps**0.75 * variation)
     for point, cost, decrease, norm in problem.euclidean_steps(here.point, here.unscaled, least):
         gain = here.cost - cost

@@ -115,6 +115,5 @@ def _verdict(
     norm = cg.model.norm(p)
     quotient = shifted / norm / norm - cg.shift
     direction = cg.model.vectors.scaled(1 / length, p)
-    return Curvature(
-        is_certified, direction, quotient * (norm / length) ** 2, quotient, cg.iterations
-    )
+    curvature = quotient * (norm / length) * (norm / length)
+    return Curvature(is_certified, direction, curvature, quotient, cg.iterations)

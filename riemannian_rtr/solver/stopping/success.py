@@ -38,7 +38,8 @@ def verify_success(
         way = _step_off_a_kink(here, options)
         action = way or _examine_the_free_entries(here, progress, options, probability)
     elif options.certify:
-        action = certified(here, options, tolerances.CURVATURE * here.scale.smallest**2)
+        least = here.scale.smallest
+        action = certified(here, options, tolerances.CURVATURE * least * least)
     else:
         action = Stop(Status.GRADIENT_TOLERANCE)
     if isinstance(action, Stop) and action.status is Status.CERTIFIED and here.active is not None:
@@ -106,8 +107,9 @@ def certified(here: Iterate, options: Options, curvature_tolerance: float) -> St
     if gradient is None:
         relative = min(1.0, scale.curvature * scale.length / scale.smallest or 1.0)
         gradient = max(relative * tolerances.gradient_bound(problem), here.unscaled.gradient_norm)
+    unscaled = curvature_tolerance / scale.smallest / scale.smallest
     certificate = Certificate(
-        curvature_tolerance=options.curvature_tolerance or curvature_tolerance / scale.smallest**2,
+        curvature_tolerance=options.curvature_tolerance or unscaled,
         failure_probability=options.failure_probability,
         hessian_products=problem.hessian_products,
         gradient_tolerance=gradient,
@@ -192,7 +194,8 @@ def _weak_escape(
         return None
     # Beside minimizers that are not isolated, such a step gains what a Newton step would.
     curvature = min(here.scale.rayleigh_quotient, here.scale.curvature)
-    newton = here.model.gradient_norm**2 / curvature if curvature else 0.0
+    slope = here.model.gradient_norm
+    newton = slope * (slope / curvature) if curvature else 0.0
     gain = max(tolerances.negligible_gain(here, progress), newton)
     way = escape(here, least, gain)
     step = way.steps(way.radius)

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from ..iterate import Iterate
 from ..model import LocalModel, Sample
 from ..options import Options
@@ -83,7 +85,7 @@ def _slope(here: Iterate) -> float:
 def _shift(here: Iterate, options: Options) -> float:
     if options.hessian_shift is not None:
         # A given shift has the user's units. In scaled variables it acts at most as given.
-        return float(options.hessian_shift) * here.scale.smallest**2
+        return float(options.hessian_shift) * here.scale.smallest * here.scale.smallest
     return math.sqrt(here.problem.eps) if options.is_papers_method else default_shift(here)
 
 
@@ -125,7 +127,8 @@ def _fixed_target(here: Iterate, options: Options, tolerance: float) -> float:
     if factor is None and not options.is_papers_method:
         slope = _curvature_unit(here) * scale.length / math.sqrt(max(1, here.model.dim))
         size = gradient / slope if slope else 1.0
-    power = min(size, 1 / here.problem.eps) ** options.residual_exponent  # which cannot overflow
+    with np.errstate(over="ignore"):
+        power = float(np.float64(size) ** options.residual_exponent)
     target: float = gradient * min(options.residual_linear, (factor or 1.0) * power)
     return max(target, _floor(here, tolerance)) if options.residual_floor else target
 
