@@ -37,6 +37,8 @@ _REWRITES: dict[Any, Callable[..., Any]] = {
     anp.einsum: contraction.einsum,
 }
 """Each gives the result of the operation in another way, or None."""
+_OF_OPERANDS = (anp.where, anp.dot, anp.inner, anp.einsum)
+"""Like a ufunc, each takes arrays as its operands alone."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -126,14 +128,15 @@ class Trace:
         self.replay(x, self.data, checked)
         return "".join(names)
 
-    def is_only_an_operand(self, index: int) -> bool:
-        """Whether one of the data is used in arithmetic alone, and never as an index or a shape."""
-        slot = _Slot(index, is_data=True)
-        return all(
-            isinstance(primitive.fun, np.ufunc) or primitive is anp.where or primitive in _REWRITES
+    def structural_data(self) -> set[int]:
+        """The positions of the data that are used outside arithmetic, as an index may be."""
+        return {
+            label.index
             for primitive, labels, _ in self.operations
-            if slot in labels
-        )
+            if not (isinstance(primitive.fun, np.ufunc) or primitive in _OF_OPERANDS)
+            for label in labels
+            if isinstance(label, _Slot) and label.is_data
+        }
 
     def is_same_function_as(self, other: "Trace") -> bool:
         """Whether both apply the same operations to equal data."""

@@ -94,22 +94,21 @@ def _by_autograd(trace: Trace, x: Parts, data: list[Any], v: Parts) -> Expected 
 
 
 def _generic_points(trace: Trace, x: Parts) -> Iterator[tuple[Parts, list[Any]]]:
-    rng = np.random.default_rng(1)
+    rng, structural = np.random.default_rng(1), trace.structural_data()
+    moves = [_should_move(a, i in structural) for i, a in enumerate(trace.data)]
     for distance in _DISTANCES:
-        data = [
-            _moved(a, distance, rng) if _may_move(trace, i) else a for i, a in enumerate(trace.data)
-        ]
+        pairs = zip(trace.data, moves, strict=True)
+        data = [_moved(a, distance, rng) if move else a for a, move in pairs]
         yield [_moved(part, distance, rng) for part in x], data
 
 
-def _may_move(trace: Trace, index: int) -> bool:
+def _should_move(a: Any, is_structural: bool) -> bool:
     """Whether one of the data should get other entries, and would keep its role with them."""
-    a = trace.data[index]
     if isinstance(a, ConstantOperator):
         return not (a @ np.cos(np.arange(a.shape[1]))).any()
     if not isinstance(a, np.ndarray) or (a.size > _MOST_COPIED and a.any()):
         return False
-    return a.dtype.kind in "fc" or trace.is_only_an_operand(index)
+    return a.dtype.kind in "fc" or not is_structural
 
 
 def _moved(a: Any, distance: float, rng: np.random.Generator) -> Any:
