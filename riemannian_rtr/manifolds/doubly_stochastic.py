@@ -23,7 +23,7 @@ class DoublyStochastic(ArrayManifold):
     Hessian product O(n²).
 
     A linear cost is least at a permutation, which lies outside the manifold. A run reaches that
-    cost, but from about n = 30 it may end `UNCERTIFIED`. A small entropy term avoids this.
+    cost, but from about n = 50 it may end `UNCERTIFIED`. A small entropy term avoids this.
 
     A start may have zeros. It is then mixed with 6e-6 of the centre, or 5e-3 in single
     precision.
@@ -116,7 +116,8 @@ def _balanced(y: Array) -> Array:
 
     def newton_step(state: tuple[Array, Array, int]) -> tuple[Array, Array, int]:
         y, excess, count = state
-        exponents = _inverse_laplacian(y, rounding) @ excess
+        root = _inverse_root_of_laplacian(y, rounding)
+        exponents = root.mT @ (root @ excess)
         y = y * xp.exp(-exponents.mT / xp.clip(xp.max(abs(exponents)), 1.0, None))
         return *scaled(y / row_sums(y)), count + 1
 
@@ -127,28 +128,31 @@ def _balanced(y: Array) -> Array:
     return xp.where(xp.max(abs(excess)) > rounding, math.nan * y, _off_the_boundary(y))
 
 
-def _inverse_laplacian(x: Array, floor: float) -> Array:
-    """The inverse of I − XᵀX + floor·I, on vectors that sum to 0.
+def _inverse_root_of_laplacian(x: Array, floor: float) -> Array:
+    """A matrix W for which WᵀW inverts I − XᵀX + floor·I, on vectors that sum to 0.
 
     Near a permutation that matrix is tiny. So its diagonal is computed from its other entries,
-    and it is scaled by that diagonal.
+    and it is scaled by that diagonal. Where X falls into blocks it is all but singular, and the
+    rounding error of the whole inverse would swamp every direction.
     """
     arrays = library_of(x)
     xp, identity = arrays.xp, arrays.eye(x)
     weights = arrays.gram(x, x) * (1 - identity)
     roots = (row_sums(weights) + floor) ** 0.5
     scales, ridge = roots * roots.mT, 1 + 4 * float(xp.finfo(x.dtype).eps) * x.shape[0]
-    return inverse(ridge * identity - weights / scales + scales / xp.sum(roots**2)) / scales
+    scaled = ridge * identity - weights / scales + scales / xp.sum(roots**2)
+    return inverse(xp.linalg.cholesky(scaled)) / roots.mT
 
 
 class _DoublyStochasticSpace(SimplexSpace):
     def __init__(self, x: Point) -> None:
         super().__init__(x)
-        self._inverse = _inverse_laplacian(x, float(self._arrays.xp.finfo(x.dtype).eps) ** 2)
+        self._root = _inverse_root_of_laplacian(x, float(self._arrays.xp.finfo(x.dtype).eps) ** 2)
 
     def projection(self, v: Vector) -> Vector:
         v = self._with_centred_rows(v)
-        return self._with_centred_rows(v - self.x * (self._inverse @ row_sums(v.mT)).mT)
+        multipliers = self._root.mT @ (self._root @ row_sums(v.mT))
+        return self._with_centred_rows(v - self.x * multipliers.mT)
 
     def hessian(self, euclidean_gradient: Vector) -> HessianConversion:
         centred = 0.5 * self.gradient(euclidean_gradient) / self.x

@@ -232,12 +232,16 @@ class Iterate:
     @cached
     def is_at_a_flat_zero(self) -> bool:
         """Whether the gradient is rounding error, and the cost at most what a quartic then has."""
-        residue = (
-            self.problem.eps ** (4 / 3) * self.scale.curvature * self.point_norm * self.point_norm
-        )
-        if abs(self.cost) > residue:
+        problem, per_square = self.problem, self.problem.eps ** (4 / 3) * self.scale.curvature
+        if abs(self.cost) > per_square * self.point_norm * self.point_norm:
             return False
-        return not self.model.norm(self.gradient_beyond_rounding(SAFETY * SAFETY))
+        if self.model.norm(self.gradient_beyond_rounding(SAFETY * SAFETY)):
+            return False
+        # Where some entries still have a slope, the size of the others does not excuse the cost.
+        slopes = blocks.magnitudes(problem.layout, self.gradient_beyond_rounding())
+        moving = blocks.multiply(map_leaves(lambda slope: slope > 0, slopes), self.scaled_point)
+        size = problem.size(moving) / self.scale.entries
+        return not self.slope or abs(self.cost) <= per_square * size * size
 
     @property
     def slope(self) -> float:

@@ -246,10 +246,11 @@ def test_a_constraint_that_grows_steep_does_not_loosen_its_own_tolerance(seed):
     assert result.constraint_violation <= (1e-8 if result.success else 1e-4)
 
 
-def test_a_wrong_jacobian_is_named():
+@pytest.mark.parametrize("seed", range(8))
+def test_a_wrong_jacobian_is_named(seed):
     total = Constraint(np.sum, 1, 1, jacobian=lambda x: np.arange(1.0, 5))
     result = rtr.minimize(
-        lambda x: anp.sum((x - 2) ** 2), m.Euclidean(4), constraints=total, seed=0
+        lambda x: anp.sum((x - 2) ** 2), m.Euclidean(4), constraints=total, seed=seed
     )
     assert result.status is Status.WRONG_GRADIENT
 

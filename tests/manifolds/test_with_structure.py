@@ -65,9 +65,17 @@ def test_each_row_of_a_stochastic_matrix_finds_its_least_entry():
 def test_an_assignment_is_found_among_the_doubly_stochastic_matrices(n, seed):
     costs = np.random.default_rng(seed).random((n, n))
     result = rtr.minimize(lambda x: anp.sum(costs * x), m.DoublyStochastic(n), seed=seed)
-    # The manual's limit: at a large vertex, which lies outside the manifold, the test may not end.
-    assert result.success or (n == 30 and result.status is rtr.Status.UNCERTIFIED)
+    assert result.success, result.message
     assert result.cost == pytest.approx(costs[linear_sum_assignment(costs)].sum(), abs=1e-8)
+
+
+def test_a_doubly_stochastic_matrix_that_falls_into_blocks_keeps_its_projection():
+    x = np.kron(np.eye(2), [[0.8, 0.2], [0.2, 0.8]]) + 1e-15 * (
+        1 - np.kron(np.eye(2), np.ones((2, 2)))
+    )
+    v = x * np.random.default_rng(0).standard_normal((4, 4))
+    projected = m.DoublyStochastic(4).projection(x, v)
+    np.testing.assert_allclose([projected.sum(0), projected.sum(1)], 0, atol=1e-12)
 
 
 def test_a_nearly_sparse_entropic_transport_plan_has_sinkhorns_form():

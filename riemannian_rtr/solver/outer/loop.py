@@ -23,7 +23,7 @@ from ..subproblem.recycling import SHRINK
 from ..subproblem.steps import Step, Steps, Trial
 from .backtracking import RADIUS_OVER_STEP, backtracked
 from .fallback import hessian_fallback, with_hessian_fallback
-from .ratio import noise_after, ratio
+from .ratio import as_rounded, noise_after, ratio
 from .start import Start, calibrated, largest_radius, with_length
 
 _CHANGE_OF_UNITS = 1e6
@@ -106,6 +106,8 @@ def _iteration(
     share = 1.0
     if options.backtracks and follow is None:
         share, step, point, cost = backtracked(here, step, point, cost, progress, options)
+    if not options.is_papers_method:
+        step = as_rounded(here, step, point, cost, progress)
     progress = progress._replace(noise=noise_after(here, progress, step, here.cost - cost))
     there, rho, nonfinite = _ratio_test(here, step, point, cost, progress, options)
 

@@ -2,6 +2,9 @@
 
 import math
 
+from ...arrays.trees import map_leaves
+from ...arrays.types import Point, Vector
+from ..blocks import divide
 from ..iterate import Iterate
 from ..options import Options
 from ..probes import MISFIT, SAFETY
@@ -25,6 +28,26 @@ def ratio(here: Iterate, step: Step, actual: float, noise: float, options: Optio
     slack: float = options.ratio_regularization * max(here.problem.eps * size, _NOISE_SHARE * noise)
     expected = step.decrease + slack
     return (actual + step.theta + slack) / expected if expected > 0 else -math.inf
+
+
+def as_rounded(here: Iterate, step: Step, point: Point, cost: float, progress: Progress) -> Step:
+    """The step with the decrease that the model predicts for its rounded end, if that may matter.
+
+    A stiff variable does not move by less than its last bit. Its share of the prediction would be
+    missing from every step, and ρ would never let the radius grow.
+    """
+    problem, model, error = here.problem, here.model, abs(step.predicted - (here.cost - cost))
+    is_off = max(MISFIT * step.predicted, progress.rounding(here)) < error
+    if step.trial or not is_off or error > problem.eps * here.point_norm * model.gradient_norm:
+        return step
+
+    def taken(is_euclidean: bool, wanted: Vector, after: Point, before: Point) -> Vector:
+        return after - before if is_euclidean else wanted
+
+    u = map_leaves(taken, problem.layout, here.tangent(step.vector), point, here.point)
+    u = u if here.scale.factors is None else divide(u, here.scale.factors)
+    predicted = -model.inner(model.gradient, u) - model.inner(u, model.hessian(u)) / 2
+    return step._replace(decrease=predicted, theta=0.0) if predicted > 0 else step
 
 
 def noise_after(here: Iterate, progress: Progress, step: Step, actual: float) -> float:

@@ -7,6 +7,7 @@ from ..iterate import Iterate
 from ..options import Options
 from ..probes import SAFETY
 from ..status import RANDOM_COST, TOLERANCE_BELOW_ROUNDING, Status
+from ..subproblem.tcg import InnerStop
 from . import checks, tolerances
 from .actions import Action, Replace
 from .boundary import euclidean_escape
@@ -84,7 +85,8 @@ def _pole(here: Iterate, progress: Progress) -> Stop | None:
 def kink(here: Iterate, progress: Progress) -> Stop | None:
     """The slope of the cost jumps, within a few steps of the point."""
     slope = here.model.gradient_norm
-    if not slope:
+    # A failed step along negative curvature says nothing of the slope, nor of where it jumps.
+    if not slope or progress.last.stop is InnerStop.SADDLE_ESCAPE:
         return None
     visible = max(
         progress.last.norm, here.problem.eps * here.point_norm, progress.rounding(here) / slope

@@ -10,6 +10,9 @@ from ..subproblem.tcg import InnerStop
 
 _PATIENCE = 10
 """The number of stagnant iterations after which a run has stalled."""
+_FAILED_ESCAPES = 20
+"""The steps along negative curvature that may gain nothing. Each still moves the point, and at a
+degenerate vertex several are needed, as pivots are in the simplex method."""
 _OPERATIONS = 100.0
 """The rounding errors that are taken to add up in one evaluation of the cost."""
 _CHECK_PERIOD = 16
@@ -123,7 +126,7 @@ class Progress(NamedTuple):
     @property
     def may_escape(self) -> bool:
         """Whether another step along negative curvature is worth trying."""
-        return self.failed_escapes <= 2
+        return self.failed_escapes <= _FAILED_ESCAPES
 
     @property
     def is_suspect(self) -> bool:

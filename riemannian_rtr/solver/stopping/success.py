@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 from ..budget import Stop
 from ..iterate import Iterate
@@ -61,16 +62,17 @@ def _examine_the_free_entries(
     action: Action = Stop(Status.GRADIENT_TOLERANCE)
     if options.certify:
         action = _test_the_model(here, progress, options, sample, probability)
-    if isinstance(action, Replace) or (isinstance(action, Stop) and action.status not in SUCCESSES):
+    is_wrong = partial(checks.gradient_is_contradicted_nearby, here, sample.direction, distance)
+    if isinstance(action, Stop) and action.status not in SUCCESSES:
+        # A wrong gradient has differences that are not symmetric, so it would be the cause.
+        return Stop(Status.WRONG_GRADIENT) if here.model.hessian_error and is_wrong() else action
+    if isinstance(action, Replace):
         return action
     if _hessian_is_wrong(here, options, sample):
         # People give a Gauss–Newton Hessian on purpose, so theirs goes on serving the steps.
         automatic = here.problem.derivatives.automatic_hessian
         return Replace(checks.with_hessian_replaced(here, permanently=automatic))
-    suspect = error > MISFIT / SAFETY
-    if suspect and checks.gradient_is_contradicted_nearby(here, sample.direction, distance):
-        return Stop(Status.WRONG_GRADIENT)
-    return action
+    return Stop(Status.WRONG_GRADIENT) if error > MISFIT / SAFETY and is_wrong() else action
 
 
 def _step_off_a_kink(here: Iterate, options: Options) -> Follow | None:

@@ -189,9 +189,10 @@ def test_rounding_in_a_stiff_variable_does_not_excuse_another(dtype, stiffness, 
     def cost(x):
         return stiffness * (x[0] ** 2 - square) ** 2 + PROBLEMS["valley"][0](x[1:])
 
-    result = rtr.minimize(cost, m.Euclidean(3), np.array([1, -1.2, 1], dtype), seed=0)
-    assert result.success, result.message
-    np.testing.assert_allclose(result.point, [square**0.5, 1, 1], rtol=3e-3)
+    for seed in range(6):
+        result = rtr.minimize(cost, m.Euclidean(3), np.array([1, -1.2, 1], dtype), seed=seed)
+        assert result.success, result.message
+        np.testing.assert_allclose(result.point, [square**0.5, 1, 1], rtol=3e-3)
 
 
 @pytest.mark.parametrize("d", [4, 80])

@@ -13,6 +13,8 @@ from riemannian_rtr.arrays.trees import leaves, map_leaves
 from tests.support.catalogue import EDGE_SIZES, REGULAR
 from tests.support.models import seeds
 
+IN_FISHERS_METRIC = rtr.manifolds.Simplex, rtr.manifolds.DoublyStochastic
+
 
 def rugged_cost(entry, rng, scale):
     """Many saddles and minimizers, and a quadratic bowl to keep them within reach."""
@@ -64,12 +66,19 @@ def test_success_implies_a_second_order_point_on_the_manifold(
     }
     result = rtr.minimize(cost, manifold, failure_probability=1e-6, seed=rng, **options)
     assert all(np.isfinite(part).all() for part in leaves(result.point))
+    if result.status is rtr.Status.PRECISION_LIMIT and isinstance(manifold, IN_FISHERS_METRIC):
+        # At their boundary the gradient is the root of an entry that the sums round away.
+        assert result.point.min() < 1e-14
+        assert tolerance < result.gradient_norm < 1e-6 * scale
+        return
     if not result.success:
         # Some manifolds are open sets, and this cost may be least on their boundary.
         assert not manifold.compact or result.status is rtr.Status.RANK_DEFICIENT, result.message
         assert result.status is not rtr.Status.WRONG_GRADIENT
         return
     manifold.check_point(result.point)
+    if "in the Euclidean metric of the factors" in result.message:
+        manifold = rtr.manifolds.Product([rtr.manifolds.Euclidean(*a.shape) for a in result.point])
     gradient_norm, least = dense_derivatives(cost, manifold, result.point, rng)
     assert gradient_norm <= tolerance * (1 + 1e-4)
     assert least > -result.certificate.curvature_tolerance
