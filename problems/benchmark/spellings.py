@@ -74,6 +74,22 @@ def springs(n: int, width: int, rng: np.random.Generator) -> Spellings:
     return Spellings(name, lambda x: energy(x[i] - x[j]), lambda x: energy(D @ x), x)
 
 
+def mesh(n: int, rng: np.random.Generator) -> Spellings:
+    """The inner products of two edges of each of 2n random triangles, on n vertices in space."""
+    triangles, rows = rng.integers(n, size=(2 * n, 3)), scipy.sparse.eye_array(n, format="csr")
+    A, B = (rtr.as_operator(rows[triangles[:, k]] - rows[triangles[:, 0]]) for k in (1, 2))
+
+    def energy(one: Array, other: Array) -> Any:
+        return anp.sum(anp.sum(one * other, axis=1) ** 2)
+
+    def by_corners(x: Array) -> Any:
+        corners = x[triangles]
+        return energy(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+
+    name, x = f"A mesh of {n} vertices, `x[triangles]`", rng.standard_normal((n, 3))
+    return Spellings(name, by_corners, lambda x: energy(A @ x, B @ x), x)
+
+
 def rotations(n: int, rng: np.random.Generator) -> Spellings:
     """The misfit of n matrices to relative rotations on 4n random edges."""
     ends = rng.integers(n, size=(2, 4 * n))
@@ -96,6 +112,7 @@ def cases(quick: bool) -> list[Spellings]:
     return [
         *(case for n in sides for case in tensor_fits(n, rng)),
         *(springs(n, width, rng) for n in counts for width in (1, 3)),
+        *(mesh(n, rng) for n in counts),
         *(rotations(n, rng) for n in counts),
     ]
 

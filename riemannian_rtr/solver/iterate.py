@@ -173,7 +173,8 @@ class Iterate:
             return self.problem.size(euclidean) * self.scale.entries
         # Such a metric gives each entry its own unit, which a random unit vector shows.
         unit = self.model.embedding(self.model.random_direction(self.rng))
-        return self.problem.size(map_leaves(operator.mul, euclidean, unit)) * self.model.dim**0.5
+        terms = map_leaves(operator.mul, euclidean, unit)
+        return self.problem.size(terms) * math.sqrt(self.model.dim)
 
     def is_tiny(self, length: float) -> bool:
         """Whether a step is so short that no third derivative should show over it."""

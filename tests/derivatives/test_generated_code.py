@@ -205,6 +205,16 @@ def test_index_arrays_get_autograds_derivatives_without_scattering_entries(index
         assert_has_autograds_derivatives(cost, *xs, tolerance=1e-4 if dtype == "f4" else 1e-10)
 
 
+def test_the_corners_of_triangles_are_taken_straight_from_the_vertices():
+    def cost(x):
+        corners = x[ROWS[:300].reshape(100, 3)]
+        return anp.sum(anp.sin(corners[:, 1] - corners[:, 0]) * corners[:, 2, ::-1])
+
+    assert all(node.shape != (100, 3, 3) for node in calls_in_a_product(cost, points(50, 3)[0]))
+    with without_falling_back():
+        assert_has_autograds_derivatives(cost, *points(50, 3))
+
+
 def test_weights_that_broadcast_over_an_index_of_two_axes_reach_every_entry():
     triangles, w = ROWS[:12].reshape(4, 3) % 5, np.array([1.0, 10, 100])
     with without_falling_back():

@@ -281,10 +281,12 @@ def test_a_bad_size_is_named(build, message):
         build()
 
 
-def test_plain_numpy_that_works_entry_by_entry_gets_a_warning():
-    A = symmetric(60)
+def test_plain_numpy_that_works_entry_by_entry_gets_a_warning(monkeypatch):
+    monkeypatch.setattr("riemannian_rtr.derivatives.autograd.reuse._MANY_OPERATIONS", 100)
+    A = symmetric(10)
+    rtr.minimize(lambda x: x @ A @ x, m.Sphere(10), max_iterations=0)
     with pytest.warns(RuntimeWarning, match=r"import autograd\.numpy as np"):
-        rtr.minimize(lambda x: np.dot(x, np.dot(A, x)), m.Sphere(60), max_iterations=0)
+        rtr.minimize(lambda x: np.dot(x, np.dot(A, x)), m.Sphere(10), max_iterations=0)
 
 
 def test_a_start_drawn_with_the_runs_seed_is_independent_of_the_noise():

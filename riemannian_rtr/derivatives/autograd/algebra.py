@@ -123,18 +123,38 @@ class Algebra(MatrixGraph):
             total = self.plus(total, Sum.of(self.product(left, right, shape), c))
         return total
 
-    def selected(self, method: Any, a: Sum, index: Node, whole: Shape, shape: Shape) -> Sum:
-        """A method of the `Selection` of this index into the whole, applied to a."""
-        selection = self.call(Selection, (index, whole, a.dtype), (), None)
+    def taken(self, a: Sum, index: Node, shape: Shape) -> Sum:
+        """a[index], through a `Selection`. For x[triangles][:, 0] it takes only those rows."""
         coefficient, node = self.full_term(a)
-        return Sum.of(self.call(method, (selection, node), shape, a.dtype), coefficient)
+        whole, source = node.args if is_taken(a) else (self._all_of(a.shape, a.dtype), node)
+        selection = self.call(Selection.then, (whole, index), (), None)
+        return Sum.of(self.call(Selection.take, (selection, source), shape, a.dtype), coefficient)
+
+    def spread(self, a: Sum, index: Node, shape: Shape) -> Sum:
+        """The adjoint of `taken`: zeros of this shape, with a added at the index."""
+        selection = self.call(Selection.then, (self._all_of(shape, a.dtype), index), (), None)
+        scatters, rest = a.split(lambda n: n.function is _SCATTER and n.shape == a.shape)
+        parts = [(selection, rest)] if rest.terms else []
+        for node, c in scatters.items():
+            part, inner_index, part_shape, _ = node.args
+            narrower = self.call(Selection.then, (selection, inner_index), (), None)
+            parts.append((narrower, Sum.of(part, c, part_shape.value)))
+        total = Sum({}, shape, a.dtype)
+        for selection, term in parts:
+            coefficient, node = self.full_term(term)
+            node = self.call(Selection.scatter, (selection, node), shape, a.dtype)
+            total = self.plus(total, Sum.of(node, coefficient))
+        return total
+
+    def _all_of(self, shape: Shape, dtype: Any) -> Node:
+        return self.call(Selection.of_all, (shape, dtype), (), None)
 
     def scattered(self, a: Sum, index: Node, shape: Shape) -> Sum:
         """Zeros of this shape, with a added at the index."""
         coefficient, node = self.one_term(a)
         # `numpy.add.at` can read past the end of an array that it has to broadcast.
         node = self._expanded(node, a.shape) if node.shape else node
-        args = self._times(1, node, a.dtype), index, shape  # equal arguments make one node
+        args = self._times(1, node, a.dtype), index, a.shape, shape
         return Sum.of(self.call(_SCATTER, args, shape, a.dtype), coefficient)
 
     def node(self, a: Sum, *, broadcasts: bool = False) -> Node:
@@ -224,6 +244,11 @@ class Algebra(MatrixGraph):
     def _is_rearrangeable(self, node: Node, function: Any) -> bool:
         """Whether it is a call of this function that may be rearranged."""
         return node.function is function and node not in self.computed
+
+
+def is_taken(a: Sum) -> bool:
+    """Whether it is a multiple of the result of one `Selection`."""
+    return [(node.function, node.shape) for node in a.terms] == [(Selection.take, a.shape)]
 
 
 def add_at(base: Array, index: Any, part: Array, out: Array = None) -> Array:

@@ -13,6 +13,7 @@ import numpy as np
 from autograd.extend import Box
 
 from ...arrays.types import Array
+from .matrices import as_matrix_product
 
 _FEW_OPERANDS = 5
 """The most operands for which all orders of contraction are compared. More get a greedy one."""
@@ -33,6 +34,9 @@ def einsum(*args: Any, optimize: Any = None, **others: Any) -> Array | None:
     inputs, output, _ = anp.parse_einsum_input(*args)
     tensors = list(map(_Tensor, operands, inputs.split(",")))
     if len(tensors) < 2 or any(len(set(letters)) < len(letters) for _, letters in tensors):
+        return None
+    # For two stacks of matrices, the code from einsum's own rule takes fewer matrix products.
+    if not optimize and len(output) > 2 and as_matrix_product(f"{inputs}->{output}"):
         return None
     is_path = isinstance(optimize, list | tuple) and optimize[0] == "einsum_path"
     return _contracted(tensors, output, optimize[1:] if is_path else None)
@@ -121,7 +125,8 @@ def _pair(a: _Tensor, b: _Tensor, needed: str) -> _Tensor:
             {*a.letters} - {*result},
         )
     )
-    if not inside or (stack and not (rows and columns)):  # BLAS has nothing to offer here
+    is_matrix_product = (rows and columns and inside) if stack else (inside or (rows and columns))
+    if not is_matrix_product:  # BLAS has nothing to offer
         subscripts = f"{a.letters},{b.letters}->{result}"
         return _Tensor(anp.einsum(subscripts, a.array, b.array), result)
 
@@ -129,9 +134,11 @@ def _pair(a: _Tensor, b: _Tensor, needed: str) -> _Tensor:
         shape = [size(group) for group in groups if group]
         return anp.reshape(_arranged(tensor, "".join(groups)), shape)
 
-    product = matrices(a, stack, rows, inside) @ matrices(b, stack, inside, columns)
+    left, right = matrices(a, stack, rows, inside), matrices(b, stack, inside, columns)
+    if not inside:  # an outer product
+        left, right = anp.expand_dims(left, 1), anp.expand_dims(right, 0)
     letters = stack + rows + columns
-    return _Tensor(anp.reshape(product, [sizes[c] for c in letters]), letters)
+    return _Tensor(anp.reshape(left @ right, [sizes[c] for c in letters]), letters)
 
 
 def _summed(tensor: _Tensor, needed: str) -> _Tensor:
@@ -145,8 +152,8 @@ def _arranged(tensor: _Tensor, letters: str) -> Array:
     """The array with its axes in this order."""
     if tensor.letters == letters:
         return tensor.array
-    if len(letters) == 2:
-        return anp.transpose(tensor.array)
+    if tensor.letters[:-2] == letters[:-2]:  # the generated code can simplify this form
+        return anp.swapaxes(tensor.array, -1, -2)
     return anp.transpose(tensor.array, [tensor.letters.index(c) for c in letters])
 
 

@@ -12,11 +12,11 @@ from autograd.numpy import numpy_vjps, numpy_wrapper
 from autograd.numpy.numpy_boxes import ArrayBox
 
 from ..operator import ConstantOperator
-from .algebra import ONE, Algebra, Sum
+from .algebra import ONE, Algebra, Sum, is_taken
 from .graph import Node, Shape, Stage, dtype_of
 from .hook import is_discrete
 from .matrices import as_matrix_product
-from .selection import Selection, is_worth_preparing
+from .selection import is_worth_preparing
 
 Label = Any
 """A `Sum` for an array, a tuple of labels for a sequence, and a `Node` for anything else."""
@@ -87,7 +87,7 @@ class Translator:
             part = self._cast(args[0], args[2].dtype) if isinstance(args[0], Sum) else None
             index, zero = self.node(args[1]), _zero(args[2])
             if part and _holds_arrays(args[1]) and is_worth_preparing(zero.shape, part.shape):
-                return self.algebra.selected(Selection.scatter, part, index, zero.shape, zero.shape)
+                return self.algebra.spread(part, index, zero.shape)
             return self.algebra.scattered(part, index, zero.shape) if part else zero
         if primitive in _ACCUMULATIONS:
             # A derivative that does not come from the watched seed is zero. Its array cannot
@@ -121,9 +121,9 @@ class Translator:
             return Sum.of(algebra.reshape(node, value.shape), coefficient)
         if not kwargs and _swaps_the_last_axes(primitive, args, value.ndim):
             return algebra.transposed(a)
-        is_indexed = primitive is ArrayBox.__getitem__ and _holds_arrays(args[1])
+        is_indexed = primitive is ArrayBox.__getitem__ and (_holds_arrays(args[1]) or is_taken(a))
         if is_indexed and is_worth_preparing(a.shape, value.shape):
-            return algebra.selected(Selection.take, a, self.node(args[1]), a.shape, value.shape)
+            return algebra.taken(a, self.node(args[1]), value.shape)
         if primitive is anp.power and not kwargs and a.shape == value.shape:
             exponent = self._lifted(args[1])
             number = exponent.number if isinstance(exponent, Sum) else exponent

@@ -5,6 +5,7 @@ a sparse matrix.
 """
 
 import math
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -25,38 +26,57 @@ def is_worth_preparing(shape: Shape, selected: Shape) -> bool:
     return math.prod(selected) >= max(_FEWEST_ENTRIES, math.prod(shape) / _SPARSEST)
 
 
+@dataclass(frozen=True, eq=False)
 class Selection:
     """An index into arrays of one shape and dtype, as the numbers of the rows that it selects.
 
     A row is made of the last axes, as far as the index leaves them whole.
     """
 
-    def __init__(self, index: Any, shape: Shape, dtype: Any) -> None:
-        parts = list(index) if isinstance(index, tuple) else [index]
-        while parts[-1] is Ellipsis or (type(parts[-1]) is slice and parts[-1] == slice(None)):
-            if any(part is Ellipsis for part in parts[:-1]):
-                break
-            parts.pop()
+    shape: Shape
+    dtype: Any
+    rows: Array
+    row_shape: Shape
+
+    @classmethod
+    def of_all(cls, shape: Shape, dtype: Any) -> "Selection":
+        """The whole array, as one row."""
+        return cls(shape, dtype, np.zeros((), np.intp), shape)
+
+    def then(self, index: Any) -> "Selection":
+        """This selection, followed by an index into its result."""
+        rows, row_shape, parts = self.rows, self.row_shape, _without_whole_axes(index)
         has_ellipsis = any(part is Ellipsis for part in parts)
-        indexed = len(shape) if has_ellipsis else sum(map(_axes_taken, parts))
-        self._shape, self._count = shape, math.prod(shape[:indexed])
-        self._row_shape, self._dtype = shape[indexed:], dtype
-        self._rows = np.arange(self._count).reshape(shape[:indexed])[tuple(parts)]
+        while row_shape and (has_ellipsis or rows.ndim < sum(map(_axes_taken, parts))):
+            rows, row_shape = (
+                rows[..., None] * row_shape[0] + np.arange(row_shape[0]),
+                row_shape[1:],
+            )
+        return Selection(self.shape, self.dtype, np.array(rows[parts], order="C"), row_shape)
 
     def take(self, array: Array) -> Array:
         """``array[index]``."""
-        return array.reshape(self._count, *self._row_shape).take(self._rows, 0)
+        return array.reshape(-1, *self.row_shape).take(self.rows, 0)
 
     def scatter(self, part: Array) -> Array:
         """Zeros, with `part` added at the index, which may repeat."""
-        return (self._adjoint @ part.reshape(self._rows.size, -1)).reshape(self._shape)
+        return (self._adjoint @ part.reshape(self.rows.size, -1)).reshape(self.shape)
 
     @cached
     def _adjoint(self) -> Any:
-        # By columns it needs no sorting.
-        size = self._rows.size
-        layout = np.ones(size, self._dtype), self._rows.ravel(), np.arange(size + 1)
-        return csc_array(layout, shape=(self._count, size))
+        size, count = self.rows.size, math.prod(self.shape) // math.prod(self.row_shape)
+        layout = np.ones(size, self.dtype), self.rows.ravel(), np.arange(size + 1)
+        return csc_array(layout, shape=(count, size))  # by columns it needs no sorting
+
+
+def _without_whole_axes(index: Any) -> tuple[Any, ...]:
+    """The parts of an index, without the last ones if they change nothing."""
+    parts = index if isinstance(index, tuple) else (index,)
+    while parts and not any(part is Ellipsis for part in parts[:-1]):
+        if not (parts[-1] is Ellipsis or (type(parts[-1]) is slice and parts[-1] == slice(None))):
+            break
+        parts = parts[:-1]
+    return parts
 
 
 def _axes_taken(part: Any) -> int:

@@ -175,8 +175,12 @@ def test_a_saddle_is_left_beside_a_direction_1e5_times_as_stiff(
         z = x / units
         return 10**cost_power * (z @ H @ z / 2 + (way_down @ z) ** 4 / 4)
 
-    gradient = None if has_hessian else autograd.grad(cost)
-    result = rtr.minimize(cost, m.Euclidean(d), np.zeros(d), euclidean_gradient=gradient, seed=seed)
+    def gradient(x):
+        z = x / units
+        return 10**cost_power * (H @ z + (way_down @ z) ** 3 * way_down) / units
+
+    given = {} if has_hessian else {"euclidean_gradient": gradient}
+    result = rtr.minimize(cost, m.Euclidean(d), np.zeros(d), seed=seed, **given)
     assert result.success, result.message
     assert result.cost / 10**cost_power == pytest.approx(-1 / 4)
 
