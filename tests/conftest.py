@@ -1,3 +1,4 @@
+import gc
 import os
 
 import jax
@@ -7,7 +8,9 @@ from hypothesis import settings
 from tests.support import seeds
 
 # Compiling takes far longer than solving, here and in the programs that tests start.
-os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0")
+os.environ.setdefault(
+    "XLA_FLAGS", "--xla_backend_optimization_level=0 --xla_cpu_use_fusion_emitters=false"
+)
 # With only as many threads as devices, XLA's sums across them can deadlock and abort the process.
 os.environ.setdefault("PJRT_NPROC", "4")
 jax.config.update("jax_num_cpu_devices", 2)
@@ -17,3 +20,9 @@ settings.load_profile("seeded")
 if seeds.SHIFT:
     seeds.shift()
     seeds.shift_jax_keys()
+
+
+def pytest_collection_finish():
+    """With JAX and PyTorch loaded, each full collection of garbage visits a million objects."""
+    gc.freeze()
+    gc.set_threshold(20_000)
