@@ -28,9 +28,11 @@ class _Tensor(NamedTuple):
 
 def einsum(*args: Any, optimize: Any = None, **others: Any) -> Array | None:
     """`numpy.einsum` in pairs; None if it is left as it is."""
-    if others or (not isinstance(args[0], str) and any(isinstance(a, Box) for a in args[1::2])):
+    operands, axes = args[1:], args[:1]
+    if not isinstance(args[0], str):  # operands and lists of axes in turn, and perhaps the output's
+        operands, axes = args[:-1:2], (*args[1::2], args[-1])
+    if others or any(isinstance(a, Box) for a in axes):
         return None
-    operands = args[1:] if isinstance(args[0], str) else args[:-1:2]
     inputs, output, _ = anp.parse_einsum_input(*args)
     tensors = list(map(_Tensor, operands, inputs.split(",")))
     if len(tensors) < 2 or any(len(set(letters)) < len(letters) for _, letters in tensors):

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
 
 from ..budget import Stop
 from ..iterate import Iterate
@@ -55,24 +54,28 @@ def _examine_the_free_entries(
         return way
     if here.scale.is_plateau and abs(here.cost) > tolerances.negligible_gain(here, progress):
         return Stop(Status.UNCERTIFIED, PLATEAU)
-    sample, distance = here.sample(), here.problem.eps**0.2 * here.scale.length
+    sample, distance = here.sample(), _check_distance(here)
     error = misfit(here, sample, distance)
     if error > MISFIT:  # a run from afar may end among features far smaller than it has met
         here = here.with_scale(length=max(distance, distance / error))
     action: Action = Stop(Status.GRADIENT_TOLERANCE)
     if options.certify:
         action = _test_the_model(here, progress, options, sample, probability)
-    is_wrong = partial(checks.gradient_is_contradicted_nearby, here, sample.direction, distance)
-    if isinstance(action, Stop) and action.status not in SUCCESSES:
-        # A wrong gradient has differences that are not symmetric, so it would be the cause.
-        return Stop(Status.WRONG_GRADIENT) if here.model.hessian_error and is_wrong() else action
-    if isinstance(action, Replace):
+    if isinstance(action, Replace) or (isinstance(action, Stop) and action.status not in SUCCESSES):
         return action
     if _hessian_is_wrong(here, options, sample):
         # People give a Gauss–Newton Hessian on purpose, so theirs goes on serving the steps.
         automatic = here.problem.derivatives.automatic_hessian
         return Replace(checks.with_hessian_replaced(here, permanently=automatic))
-    return Stop(Status.WRONG_GRADIENT) if error > MISFIT / SAFETY and is_wrong() else action
+    suspect = error > MISFIT / SAFETY
+    if suspect and checks.gradient_is_contradicted_nearby(here, sample.direction, distance):
+        return Stop(Status.WRONG_GRADIENT)
+    return action
+
+
+def _check_distance(here: Iterate) -> float:
+    """How far from the point the derivatives are compared with the cost."""
+    return float(here.problem.eps**0.2 * here.scale.length)
 
 
 def _step_off_a_kink(here: Iterate, options: Options) -> Follow | None:
@@ -132,30 +135,24 @@ def _test_the_model(
     asymmetry = checks.asymmetry(here, sample, other)
     if asymmetry > max(_LEAST_OVERLAP * tolerance, tolerances.curvature_rounding(here)):
         if asymmetry > checks.difference_error(here, sample):
-            return _asymmetric(here)
+            return _asymmetric(here, sample)
         tolerance = max(tolerance, SAFETY * asymmetry)  # ε must cover the error of differences
         largest_curvature = max(
             here.scale.curvature, progress.gain(here) / here.long_step / here.long_step
         )
         if tolerance > largest_curvature / SAFETY:  # so wide an ε would say nothing
             return Stop(Status.UNCERTIFIED)
-    limit, finer = options.max_certificate_iterations, tolerance
-    if options.curvature_tolerance is None and not progress.failed_escapes:
-        finer = tolerances.finer_tolerance(here, tolerance, asymmetry)
-    negligible = tolerances.negligible_gain(here, progress)
+    finer = tolerances.finer_tolerance(here, progress, options, tolerance, asymmetry)
+    test = CurvatureTest(here, tolerance, finer, probability, options.max_certificate_iterations)
     try:
-        test = CurvatureTest(here, tolerance, finer, probability, limit)
-        least = test.verdict(negligible, other)
+        least = test.verdict(tolerances.negligible_gain(here, progress), other)
     except OutOfIterations:
         return Stop(Status.UNCERTIFIED)
     if not least.is_certified:
-        widest = tolerances.curvature_tolerance(here, options, tight=False)
-        may_widen = not progress.failed_escapes and least.rayleigh_quotient > -widest
-        if may_widen and not leads_down(here, least, negligible):
-            return _test_the_model(
-                here, progress._replace(failed_escapes=1), options, sample, probability
-            )
-        return escape(here, least, progress.rounding(here))
+        if _must_be_followed(here, progress, options, least):
+            return escape(here, least, progress.rounding(here))
+        with_a_wider_tolerance = progress._replace(failed_escapes=1)
+        return _test_the_model(here, with_a_wider_tolerance, options, sample, probability)
     # CG is slow if curvatures are spread down to ε, and not if they merely include a null space.
     was_slow = least.iterations >= min(model.dim, math.sqrt(here.scale.curvature / tolerance))
     if rescaled := equilibrated_if_ill_conditioned(here, least.rayleigh_quotient, was_slow):
@@ -167,8 +164,22 @@ def _test_the_model(
     )
 
 
-def _asymmetric(here: Iterate) -> Action:
-    if here.model.hessian_error or not here.problem.derivatives.automatic_hessian:
+def _must_be_followed(
+    here: Iterate, progress: Progress, options: Options, least: Curvature
+) -> bool:
+    """Whether negative curvature is below even the widest −ε, or leads to a gain that counts."""
+    widest = tolerances.curvature_tolerance(here, options, tight=False)
+    if progress.failed_escapes or least.rayleigh_quotient <= -widest:
+        return True
+    return leads_down(here, least, tolerances.negligible_gain(here, progress))
+
+
+def _asymmetric(here: Iterate, sample: Sample) -> Action:
+    """The cause of products that are not symmetric, or its remedy."""
+    by_differences, distance = here.model.hessian_error, _check_distance(here)
+    if by_differences and checks.gradient_is_contradicted_nearby(here, sample.direction, distance):
+        return Stop(Status.WRONG_GRADIENT)
+    if by_differences or not here.problem.derivatives.automatic_hessian:
         return Stop(Status.ASYMMETRIC_HESSIAN)
     return Replace(checks.with_hessian_replaced(here, permanently=True))
 

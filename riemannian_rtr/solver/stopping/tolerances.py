@@ -116,7 +116,14 @@ def curvature_tolerance(here: Iterate, options: Options, *, tight: bool) -> floa
     return max(wanted, SAFETY * curvature_rounding(here)) or bound * to_scaled
 
 
-def finer_tolerance(here: Iterate, tolerance: float, asymmetry: float) -> float:
-    """The least negative curvature that CG resolves on its way to ε, and that is surely real."""
+def finer_tolerance(
+    here: Iterate, progress: Progress, options: Options, tolerance: float, asymmetry: float
+) -> float:
+    """The least negative curvature that CG resolves on its way to ε, and that is surely real.
+
+    It is ε itself if the user gave that, or a step along negative curvature has failed.
+    """
+    if options.curvature_tolerance is not None or progress.failed_escapes:
+        return tolerance
     implied = here.model.gradient_norm / here.scale.length  # beside minimizers not isolated
     return max(_RESOLVED * tolerance, SAFETY * max(curvature_rounding(here), asymmetry, implied))
