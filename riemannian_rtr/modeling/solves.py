@@ -85,5 +85,7 @@ class Solves:
     def _has_lost_rank(self, outcome: Outcome) -> bool:
         """Whether lost rank is the likely cause. Finite differences are the first to suffer."""
         status, last = outcome.stop.status, outcome.iterate
-        doubtful = is_stall(status) or (status is Status.CERTIFIED and last.model.hessian_error > 0)
-        return doubtful and self._rank.is_lost(last.point)
+        if is_stall(status):  # the other metric can only help, so a hint of it suffices
+            return self._rank.is_lost(last.point) or bool(self._rank.warning(last.point))
+        is_doubtful = status is Status.CERTIFIED and last.model.hessian_error > 0
+        return is_doubtful and self._rank.is_lost(last.point)

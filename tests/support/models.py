@@ -70,3 +70,7 @@ def certified(*problem, **options):
     result = rtr.minimize(*problem, **{"seed": 0, **options})
     assert result.status is rtr.Status.CERTIFIED, result.message
     return result
+
+
+NEVER_BY_CHANCE = {"failure_probability": 1e-9}
+"""For a test of many saddles. At the default, the certificate may pass one in a thousand."""

@@ -6,6 +6,9 @@ This is our addition to the paper's method; docs/certificate.md has the proof.
 import math
 from typing import NamedTuple
 
+import numpy as np
+from scipy.linalg.lapack import dstebz
+
 from ...arrays.types import Scalar, Vector
 from ..model import LocalModel, Sample
 from ..subproblem.cg import ConjugateGradients
@@ -29,26 +32,10 @@ class Curvature(NamedTuple):
     rayleigh_quotient: float
     """The same over ⟨p, p⟩. After a pass, it estimates λ_min(H) from above."""
     iterations: int
-    needs_finer_test: bool = False
-    """Whether H, although it passed, is known to have an eigenvalue below −`finer`."""
+    ritz_value: float = math.inf
+    """After a pass, the least curvature over all of CG's directions, where that is known."""
     is_partial: bool = False
     """Whether the pass leaves out entries on their bounds, along which a search found nothing."""
-
-
-class _Sturm:
-    """CG's residual polynomial at one point z. It turns negative once a Ritz value is below z."""
-
-    def __init__(self, z: float) -> None:
-        self._z, self._residual, self._direction = z, 1.0, 0.0
-        self._rr = math.inf
-        self.has_changed_sign = False
-
-    def advance(self, rr: float, alpha: float) -> None:
-        """Take the step of CG that has this ⟨r, r⟩ and this step length."""
-        self._direction = self._residual + rr / self._rr * self._direction
-        self._residual -= alpha * self._z * self._direction
-        self._rr = rr
-        self.has_changed_sign |= self._residual < 0
 
 
 def passing_residual(failure_probability: Scalar, dim: int) -> Scalar:
@@ -62,17 +49,16 @@ def least_curvature(
     failure_probability: float,
     max_iterations: int,
     sample: Sample,
-    finer: float = math.inf,
 ) -> Curvature:
     """Run CG on (H + εI)y = b for a random b, until it converges or meets negative curvature.
 
     It takes over `sample`, a fresh b with its product, which no decision has looked at but the
-    test of symmetry. A `finer` below ε asks whether H has an eigenvalue below −`finer`.
+    test of symmetry.
     """
     threshold = passing_residual(failure_probability, model.dim)
     cg = start_at_zero(model, tolerance, sample.direction)
     known = sample.product if model.preconditioner is None else None
-    sturm = _Sturm(tolerance - finer)
+    coefficients: list[tuple[float, float]] = []
     while cg.iterations < max_iterations:
         cg.iterations += 1
         cg.apply_hessian(known)
@@ -80,7 +66,7 @@ def least_curvature(
         if curvature <= 0:
             return _verdict(cg, False, cg.p, curvature, cg.direction_length())
         alpha = cg.rr / curvature
-        sturm.advance(cg.rr, alpha)
+        coefficients.append((cg.rr, alpha))
         cg.advance(alpha)
         if cg.residual_norm <= threshold:
             break
@@ -91,8 +77,20 @@ def least_curvature(
         raise OutOfIterations
     # The solution y is one step of inverse iteration, and ⟨y, (H + εI)y⟩ is twice the decrease.
     verdict = _verdict(cg, True, cg.v, 2 * cg.decrease, cg.path_length)
-    is_known = model.preconditioner is None  # which would change the Ritz values
-    return verdict._replace(needs_finer_test=is_known and sturm.has_changed_sign)
+    if model.preconditioner is not None:  # which changes the Ritz values
+        return verdict
+    return verdict._replace(ritz_value=_least_ritz_value(coefficients) - tolerance)
+
+
+def _least_ritz_value(coefficients: list[tuple[float, float]]) -> float:
+    """The least eigenvalue of Lanczos' tridiagonal matrix, from CG's ⟨r, r⟩ and step lengths."""
+    rr, alpha = np.array(coefficients).T
+    if alpha.size == 1:
+        return 1 / float(alpha[0])
+    beta, pivots = rr[1:] / rr[:-1], alpha[0] / alpha  # in a unit whose square is in range
+    diagonal = pivots + np.append(0, beta * pivots[:-1])
+    values = dstebz(diagonal, np.sqrt(beta) * pivots[:-1], 2, 0, 0, 1, 1, 0, "E")[1]
+    return float(values[0] / alpha[0])
 
 
 def by_factoring(model: LocalModel, tolerance: float, b: Vector) -> Curvature | None:

@@ -41,8 +41,8 @@ class CurvatureTest(NamedTuple):
         b = sample or model.sample(rng)
         if passed := by_factoring(model, min(self.tolerance, self.finer), b.direction):
             return passed
-        least = least_curvature(model, self.tolerance, self.probability(), limit, b, self.finer)
-        if least.needs_finer_test:
+        least = least_curvature(model, self.tolerance, self.probability(), limit, b)
+        if least.ritz_value < -self.finer:
             return least_curvature(model, self.finer, self.probability(), limit, model.sample(rng))
         return least
 

@@ -155,7 +155,8 @@ def _test_the_model(
         return _test_the_model(here, with_a_wider_tolerance, options, sample, probability)
     # CG is slow if curvatures are spread down to ε, and not if they merely include a null space.
     was_slow = least.iterations >= min(model.dim, math.sqrt(here.scale.curvature / tolerance))
-    if rescaled := equilibrated_if_ill_conditioned(here, least.rayleigh_quotient, was_slow):
+    smallest = min(least.rayleigh_quotient, least.ritz_value)
+    if rescaled := equilibrated_if_ill_conditioned(here, smallest, was_slow):
         return Replace(rescaled)
     return (
         _weak_escape(here, progress, options, least)

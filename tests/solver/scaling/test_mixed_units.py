@@ -19,7 +19,7 @@ import riemannian_rtr as rtr
 from riemannian_rtr import manifolds as m
 from riemannian_rtr.scipy import trust_rtr
 from tests.support.interfaces import every_interface
-from tests.support.models import seeds, with_spectrum
+from tests.support.models import NEVER_BY_CHANCE, seeds, with_spectrum
 
 RNG = np.random.default_rng(3)
 DESIGN, RESPONSE = RNG.standard_normal((30, 5)), RNG.standard_normal(30)
@@ -105,8 +105,9 @@ def test_a_rotation_may_come_with_a_translation_in_any_unit(power, cost_power, s
     manifold = m.Product([m.SpecialOrthogonalGroup(3), m.Euclidean(3)])
     result = rtr.minimize(cost, manifold, (np.eye(3), np.zeros(3)), seed=0)
     assert result.success, result.message
-    np.testing.assert_allclose(result.point[0], rotation, atol=1e-5)
-    np.testing.assert_allclose(result.point[1] / unit, shift, atol=1e-5)
+    neglected = 3e-5 * manifold.typical_distance  # the longest Newton step that the manual allows
+    np.testing.assert_allclose(result.point[0], rotation, atol=neglected)
+    np.testing.assert_allclose(result.point[1] / unit, shift, atol=neglected)
 
 
 @pytest.mark.parametrize("array", [jnp.asarray, torch.as_tensor])
@@ -180,7 +181,7 @@ def test_a_saddle_is_left_beside_a_direction_1e5_times_as_stiff(
         return 10**cost_power * (H @ z + (way_down @ z) ** 3 * way_down) / units
 
     given = {} if has_hessian else {"euclidean_gradient": gradient}
-    result = rtr.minimize(cost, m.Euclidean(d), np.zeros(d), seed=seed, **given)
+    result = rtr.minimize(cost, m.Euclidean(d), np.zeros(d), seed=seed, **given, **NEVER_BY_CHANCE)
     assert result.success, result.message
     assert result.cost / 10**cost_power == pytest.approx(-1 / 4)
 

@@ -36,7 +36,8 @@ def test_the_verdict_matches_the_spectrum(seed, d, least):
     found = least_curvature(model, 1e-3, 1e-9, 999, model.sample(rng))
     assert found.is_certified == (least > -1e-3) == (found.curvature > -1e-3)
     assert found.direction @ H @ found.direction == pytest.approx(found.curvature, abs=1e-8)
-    assert found.rayleigh_quotient >= least - 1e-8
+    assert min(found.rayleigh_quotient, found.ritz_value) >= least - 1e-8
+    assert not found.is_certified or least > 0 or found.ritz_value == pytest.approx(least, abs=1e-8)
 
 
 def test_an_exact_minimizer_is_certified_in_far_fewer_than_d_products():
@@ -77,9 +78,9 @@ def test_a_pass_tells_whether_an_eigenvalue_lies_between_the_tolerance_and_a_fin
     rng, epsilon = np.random.default_rng(seed), 1e-4
     H = with_spectrum(np.append(least * epsilon, np.geomspace(0.1, 1, d - 1)), rng)
     model = dense_model(H, np.zeros(d))
-    verdict = least_curvature(model, epsilon, 1e-6, 999, model.sample(rng), finer=0.01 * epsilon)
+    verdict = least_curvature(model, epsilon, 1e-6, 999, model.sample(rng))
     assert verdict.is_certified
-    assert verdict.needs_finer_test == (least < -0.01)
+    assert (verdict.ritz_value < -0.01 * epsilon) == (least < -0.01)
 
 
 def test_a_test_that_runs_out_of_iterations_is_no_success():
