@@ -66,7 +66,7 @@ def _generated(
             return watched(value, label)
 
         def function(parts: direct.Parts) -> Any:
-            costs.append(cost := trace.replay(parts, data, Call.rewritten))
+            costs.append(label_of(cost := trace.replay(parts, data, Call.rewritten)))
             translator.simplifies = True
             # A watched factor of 1 makes the whole backward pass watched, from its first step.
             return cost * watched(cost.dtype.type(1), Sum({ONE: 1}, (), cost.dtype))

@@ -87,8 +87,9 @@ def _by_autograd(trace: Trace, x: Parts, data: list[Any], v: Parts) -> Expected 
     function = partial(trace.replay, data=data, apply=Call.rewritten)
     try:
         with np.errstate(all="ignore"):
+            cost = trace.replay(x, data, Call.as_written)  # before the tape takes its memory
             gradient, product = direct.linearize(function, x)
-            return Expected(trace.replay(x, data, Call.as_written), gradient, product(*v))
+            return Expected(cost, gradient, product(*v))
     except TRACING_ERRORS:
         return None
 
@@ -123,7 +124,7 @@ def _moved(a: Any, distance: float, rng: np.random.Generator) -> Any:
     if a.dtype.kind == "c":
         shares = shares * np.exp(1j * rng.uniform(0, 1, a.shape))
     sizes = abs(a[np.isfinite(a) & (a != 0)])
-    zero = distance * shares * (np.median(sizes) if sizes.size else 1.0)
+    zero = distance * shares * (np.exp(np.log(sizes).mean()) if sizes.size else 1.0)
     # Towards zero, so that a point stays within a ball or a simplex.
     return np.asarray(np.where(a == 0, zero, a * (1 - distance * shares)), a.dtype)
 
