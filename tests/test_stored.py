@@ -35,6 +35,8 @@ def test_the_problems_keep_their_import_paths(name):
     assert importlib.import_module(f"problems.{name}").__name__.endswith(name)
 
 
+# PyTorch 2.4 warns of its own way to open a pickled tensor.
+pytestmark = pytest.mark.filterwarnings("ignore:You are using `torch.load`")
 RELEASES = ["0.1", "0.2", "0.3"]
 every_release = pytest.mark.parametrize("release", RELEASES)
 since_the_second = pytest.mark.parametrize("release", RELEASES[1:])

@@ -147,7 +147,7 @@ def _test_the_model(
     try:
         least = test.verdict(tolerances.negligible_gain(here, progress), other)
     except OutOfIterations:
-        return Stop(Status.UNCERTIFIED)
+        return _after_a_slow_test(here)
     if not least.is_certified:
         if _must_be_followed(here, progress, options, least):
             return escape(here, least, progress.rounding(here))
@@ -163,6 +163,12 @@ def _test_the_model(
         or _newton_step(here, progress, options, least)
         or certified(here, options, tolerance).with_warning(DEGENERATE_BOUNDS * least.is_partial)
     )
+
+
+def _after_a_slow_test(here: Iterate) -> Action:
+    """A scaling that may let the test end, or else the failure."""
+    rescaled = equilibrated_if_ill_conditioned(here, least_curvature=0.0, is_spread=True)
+    return Replace(rescaled) if rescaled else Stop(Status.UNCERTIFIED)
 
 
 def _must_be_followed(
