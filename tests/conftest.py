@@ -23,6 +23,5 @@ if seeds.SHIFT:
 
 
 def pytest_collection_finish():
-    """With JAX and PyTorch loaded, each full collection of garbage visits a million objects."""
-    gc.freeze()
+    """With JAX and PyTorch loaded, a full collection of garbage is slow, so make them rare."""
     gc.set_threshold(20_000)
