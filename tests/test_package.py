@@ -77,4 +77,4 @@ def test_no_two_folders_of_the_solver_import_each_other():
                 target = (name,) if (solver / name).is_dir() else ()
                 imports.setdefault(folder, set()).update({target} - {folder})
     order = list(graphlib.TopologicalSorter(imports).static_order())  # a cycle would raise
-    assert order == [(), ("subproblem",), ("scaling",), ("stopping",), ("outer",)]
+    assert order == [(), ("subproblem",), ("factoring",), ("scaling",), ("stopping",), ("outer",)]

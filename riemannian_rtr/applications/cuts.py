@@ -13,6 +13,7 @@ import numpy as np
 import scipy.sparse
 
 from ..api import minimize
+from ..arrays.sparse import fill
 from ..arrays.types import Array
 from ..manifolds import Oblique
 from ..modeling.initial_point import generator
@@ -20,7 +21,6 @@ from ..solver.result import Result, State
 from ..solver.validation import FRACTION
 from .arguments import symmetric_weights
 from .definite import Shift, least_definite_shift, shift_by_factoring, shift_by_lanczos
-from .fill import fill
 from .progress import Progress
 
 ROUNDINGS = 1000
@@ -145,7 +145,9 @@ class MaxCut:
         C = (scipy.sparse.diags_array(weights.sum(axis=1)) - weights).tocsr() / 4
         self.C, self.n = C, int(C.shape[0])
         self.scale = float(abs(C).sum()) / self.n or 1.0
-        self._fill = fill(C, max(_FILL_FOR_A_PROOF * (C.nnz + self.n), _SMALL**2 / 2), progress)
+        self._fill = fill(
+            C, max(_FILL_FOR_A_PROOF * (C.nnz + self.n), _SMALL**2 / 2), progress.may_estimate
+        )
         # The optimum's rank stays low on grids. On random graphs it grows as √n, and slowly
         # with the degree. A guess that is too low costs time, since the rank is then raised.
         grown = min(math.log1p(C.nnz / self.n) / 8, 0.4) * math.sqrt(self.n)

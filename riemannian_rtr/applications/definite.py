@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dpttrf
 
-from ..manifolds.shared.data import factors_if_definite
+from ..arrays.sparse import factors_if_definite
 from .progress import Progress
 
 FAILURE_PROBABILITY = 1e-9

@@ -8,6 +8,9 @@ from ..solver.options import checked
 from ..solver.result import State
 
 _SECONDS_BETWEEN_LINES = 2.0
+_ESTIMATING = 0.25
+"""The share of `max_time` for the estimate of fill. If that does not suffice, factoring would not
+either."""
 
 
 class Progress:
@@ -19,6 +22,10 @@ class Progress:
     def left(self, share: float = 1.0) -> float:
         """Seconds until this share of the limit is spent."""
         return max(0.0, share * self._limit - (time.perf_counter() - self._start))
+
+    def may_estimate(self) -> bool:
+        """Whether there is time left to estimate the fill of a factor."""
+        return self.left(_ESTIMATING) > 0
 
     def say(self, text: str) -> None:
         self._last_line = time.perf_counter()

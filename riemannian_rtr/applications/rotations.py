@@ -14,13 +14,13 @@ import numpy as np
 import scipy.sparse
 
 from ..api import minimize
+from ..arrays.sparse import fill
 from ..arrays.types import Array
 from ..manifolds import Stiefel
 from ..modeling.initial_point import generator
 from ..solver.result import Result
 from .arguments import measurements
 from .definite import least_definite_shift, shift_by_factoring, shift_by_lanczos
-from .fill import fill
 from .progress import Progress
 
 _GAP, _GAP_PER_POSE = 1e-6, 1e-12
@@ -123,7 +123,7 @@ class RotationAveraging:
         self.manifold = Stiefel(max(5, d + 2), d, k=n)
         graph = scipy.sparse.coo_array((np.ones(len(i), bool), (i, j)), shape=(n, n))
         limit = max(_FILL * (2 * len(edges) + n), _SMALL_FACTOR)
-        self._can_factor = math.isfinite(fill(graph + graph.T, limit, progress))
+        self._can_factor = math.isfinite(fill(graph + graph.T, limit, progress.may_estimate))
         self._factors = least_definite_shift(self.laplacian, 1e-5)[1] if self._can_factor else None
         self._degrees = self.laplacian.diagonal().reshape(n, d).mean(axis=1)[:, None, None]
 

@@ -1,11 +1,23 @@
 """Vectors as flat real NumPy arrays, for dense linear algebra and SciPy's eigensolvers."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from . import library_of
 from .trees import leaves, rebuild
 from .types import Array, Vector
 from .vectors import vectors_like
+
+
+@dataclass(frozen=True)
+class Members:
+    """How one factor of a manifold splits into equal members, each with a geometry of its own."""
+
+    dim: int
+    """That of the whole factor."""
+    axes: tuple[int, ...] = ()
+    """The axes of its array that number the members. Without any, there is one member."""
 
 
 class Coordinates:

@@ -96,6 +96,9 @@ class JaxLibrary(ArrayLibrary):
         is_plain = isinstance(array.sharding, SingleDeviceSharding)
         return is_plain and array.device == default and array.device.platform == "cpu"
 
+    def is_sharded(self, array: Array) -> bool:
+        return len(array.sharding.device_set) > 1
+
     def spans_processes(self, array: Array) -> bool:
         return not array.is_fully_addressable
 

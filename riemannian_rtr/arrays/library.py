@@ -108,6 +108,10 @@ class ArrayLibrary(ABC):
         """Bring several scalars to the host in one transfer."""
         return [float(scalar) for scalar in scalars]
 
+    def is_sharded(self, array: Array) -> bool:
+        """Whether `array` lies on several devices."""
+        return False
+
     def spans_processes(self, array: Array) -> bool:
         """Whether other processes hold parts of `array`, and so run the same solve."""
         return False

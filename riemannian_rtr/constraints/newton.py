@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays.types import Array, Point
+from ..solver.factoring.assembly import flat_hessian
 from ..solver.iterate import Iterate
 from ..solver.outer.fallback import with_hessian_fallback
 from ..solver.probes import SAFETY, evaluate_or
-from ..solver.scaling.dense import assemble
 from ..solver.status import Halt, Status
 from ..solver.subproblem.recycling import SHRINK
 from .lagrangian import Values
@@ -95,7 +95,7 @@ class Newton:
         here, flat = last.iterate.with_active(box and box.fixed()), lagrangian.coordinates.flat
         jacobian = lagrangian.jacobian(here.point) * units / sizes.constraints[:, None]
         try:
-            hessian = with_hessian_fallback(partial(assemble, one_sided=True), here)
+            hessian = with_hessian_fallback(partial(flat_hessian, one_sided=True), here)
         except Halt as halt:
             if halt.status is Status.NONFINITE_HESSIAN:
                 return None

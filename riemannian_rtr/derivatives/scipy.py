@@ -10,6 +10,7 @@ from scipy.sparse import csr_array, issparse
 from scipy.sparse.linalg import LinearOperator
 
 from ..arrays.numbers import real_number
+from ..arrays.sparse import LARGEST_DENSE
 from ..arrays.types import Array, Operator
 from ..arrays.vectors import vectors_like
 from .differences import DOUBLE_EPS, differences, eps_of, error_of_differences
@@ -17,9 +18,6 @@ from .given import require_function
 from .source import Derivatives, MatrixProduct
 
 _DIFFERENCES = ("2-point", "3-point", "cs")
-_LARGEST_FACTORED = 100
-"""The most variables for a Cholesky factorization. With more it takes longer than the products that
-it saves."""
 
 
 class ScipyFunctions:
@@ -121,10 +119,10 @@ def _function(name: str, value: Any) -> Callable[..., Any] | None:
 
 
 def _product_with(matrix: Any) -> Operator:
-    is_dense = isinstance(matrix, np.ndarray) and matrix.dtype.kind in "iuf"
-    if is_dense and len(matrix) <= _LARGEST_FACTORED:
-        return MatrixProduct(matrix.astype(float))  # a copy, since hess may reuse its buffer
     matrix = csr_array(matrix) if issparse(matrix) else matrix
+    is_matrix = not isinstance(matrix, LinearOperator) and matrix.dtype.kind in "iuf"
+    if is_matrix and (issparse(matrix) or len(matrix) <= LARGEST_DENSE):
+        return MatrixProduct(matrix.astype(float))  # a copy, since hess may reuse its buffer
     return lambda v: matrix @ v
 
 

@@ -47,7 +47,7 @@ Source = Callable[[Point, Structure], Derivatives]
 
 @dataclass(frozen=True)
 class MatrixProduct:
-    """The product with a dense real matrix that is small enough to be factored."""
+    """The product with a real matrix, dense or sparse, that may be factored."""
 
     matrix: Array
 

@@ -20,7 +20,7 @@ from ..modeling.warnings import with_faults_of_the_cost
 from ..modeling.x_scale import blockwise_sizes
 from ..solver import display
 from ..solver.budget import Budget, Stop
-from ..solver.options import Options
+from ..solver.options import Options, checked
 from ..solver.result import Result
 from ..solver.status import Halt, Status
 from .report import result_of
@@ -47,6 +47,8 @@ def solve(
     geometry = Geometry(manifold)
     if preconditioner is not None:
         require_function("preconditioner", preconditioner)
+    if (factorize := keywords.get("factorize")) is not None and checked("factorize", factorize):
+        preconditioner = None  # the factor takes its place
     rng = generator(seed)
     start = starting_point(geometry, x0, rng, x0_name, on_moving)
     # JAX's threads and those of BLAS would stall each other.
@@ -60,7 +62,8 @@ def solve(
         geometry, options = problem.geometry, _options(keywords, problem, start)
         problem.clock.limit_to(options.max_time)
         budget = Budget(problem, options, start.point, layer.observe if layer else None)
-        solves = Solves(problem, budget, problem.processes.shared_generator(rng), on_rescaling)
+        rng = problem.processes.shared_generator(rng)
+        solves = Solves(problem, budget, rng, on_rescaling, options)
         del start  # or it would stay in memory for the whole run
 
         def result_for(stop: Stop) -> Result:

@@ -8,10 +8,11 @@ import scipy.linalg
 import scipy.sparse
 
 from ..arrays import library_of
+from ..arrays.sparse import factors_if_definite
 from ..arrays.types import Array, Point, Vector
 from .euclidean import Euclidean, LinearSpace
 from .shared.base import require_small
-from .shared.data import Constant, factors_if_definite, on_host, real_data
+from .shared.data import Constant, on_host, real_data
 from .shared.tangent_space import TangentSpace
 
 _DEPENDENT = 1e-13

@@ -52,6 +52,7 @@ class ComplexCircle(ArrayManifold, OfSpheres):
     """
 
     compact = True
+    _member_ndim = 0
     _complex = True
 
     def __init__(self, n: int = 1) -> None:

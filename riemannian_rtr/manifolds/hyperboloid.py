@@ -55,6 +55,7 @@ class Hyperboloid(ArrayManifold, WithGeodesics):
     """
 
     compact = False
+    _member_ndim = 1
 
     def __init__(self, n: int, k: int = 1) -> None:
         self._shape = stacked(k, size_argument("n", n) + 1)

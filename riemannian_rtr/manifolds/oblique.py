@@ -6,6 +6,7 @@ from collections.abc import Hashable
 import numpy as np
 
 from ..arrays import library_of
+from ..arrays.coordinates import Members
 from ..arrays.types import Array, Point, Vector
 from .shared.base import ArrayManifold, require_small, size_argument
 from .shared.geodesics import OfSpheres
@@ -63,6 +64,9 @@ class Oblique(ArrayManifold, OfSpheres):
         self.dim = (self._real_size(length) - 1) * count
         self.typical_distance = math.pi * math.sqrt(count)
         self._set_name(m, n, *["axis=1"] * self._axis)
+
+    def _members(self) -> Members:
+        return Members(self.dim, axes=(1,))
 
     def tangent_space(self, x: Point) -> TangentSpace:
         return SpheresSpace(x, self._axis)

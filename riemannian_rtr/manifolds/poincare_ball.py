@@ -53,6 +53,7 @@ class PoincareBall(ArrayManifold, WithGeodesics):
     """
 
     compact = False
+    _member_ndim = 1
     _metric_is_unbounded = True
 
     def __init__(self, n: int, k: int = 1) -> None:

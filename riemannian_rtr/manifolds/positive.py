@@ -51,6 +51,7 @@ class Positive(Euclidean):
     """
 
     _metric_is_unbounded = True
+    _member_ndim = 0
 
     def __init__(self, m: int, n: int, k: int = 1) -> None:
         super().__init__(*stacked(k, size_argument("m", m), size_argument("n", n)))

@@ -200,6 +200,9 @@ class Product(Composite):
     def _euclidean_parts(self) -> Any:
         return _each("euclidean_parts", self._factors)
 
+    def _members(self) -> Any:
+        return _each("members", self._factors)
+
     def _full_rank_factors(self, x: Point) -> list[Array]:
         return [a for part in _each("full_rank_factors", self._factors, x) for a in part]
 

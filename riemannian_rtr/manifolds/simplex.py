@@ -69,6 +69,7 @@ class Simplex(ArrayManifold, OfSpheres):
     """
 
     compact = True
+    _member_ndim = 1
 
     def __init__(self, n: int, k: int = 1) -> None:
         self._shape = stacked(k, size_argument("n", n))

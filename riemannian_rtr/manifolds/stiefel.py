@@ -60,6 +60,7 @@ class Stiefel(ArrayManifold, WithExp):
     """
 
     compact = True
+    _member_ndim = 2
 
     def __init__(self, n: int, p: int, k: int = 1, *, retraction: str = "qr") -> None:
         n = size_argument("n", n)

@@ -15,6 +15,7 @@ class SymmetryClass(Euclidean):
     """Square matrices with Xᵀ = sign·X."""
 
     _sign: int
+    _member_ndim = 2
 
     def __init__(self, n: int, k: int = 1) -> None:
         n = size_argument("n", n)

@@ -65,6 +65,7 @@ class SymmetricPositiveDefinite(ArrayManifold, WithGeodesics):
     """
 
     compact = False
+    _member_ndim = 2
     _transports = False
     """Whether the metric is that of optimal transport. Pickles hold this name."""
 

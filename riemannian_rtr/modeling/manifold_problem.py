@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -57,7 +58,7 @@ class ManifoldProblem:
         self.largest = self.points.largest
         self.processes = Processes(like)
         self.clock = Clock(self.processes)
-        self.hessian_products = 0
+        self.hessian_products = self.factorizations = 0
 
     @cached
     def eps(self) -> float:
@@ -67,14 +68,18 @@ class ManifoldProblem:
         self.geometry, self._preconditioner = geometry, preconditioner
         self.compact, self.typical_distance = geometry.compact, geometry.typical_distance
         self.dim, self.layout = geometry.dim, geometry.euclidean_parts()
-        self._is_flat = all(leaves(self.layout))
-        self.is_small = self._is_real_and_local and self.dim <= SMALL_DIM and self._is_flat
+        self.is_flat = all(leaves(self.layout))
+        self.is_small = self._is_real_and_local and self.dim <= SMALL_DIM and self.is_flat
         self.is_preconditioned = preconditioner is not None
         self.metric_is_unbounded = geometry.metric_is_unbounded
         self._retraction = Retraction(
             geometry, self.oracle, self.box, self._arrays.numerical_errors
         )
         self._device = None if self._arrays is NUMPY else DeviceGeometry(geometry, self._arrays)
+
+    @property
+    def members(self) -> Any:
+        return self.geometry.members()
 
     def has_factor_space(self) -> bool:
         """Whether the manifold and the derivatives allow the Euclidean metric of the factors."""
@@ -123,7 +128,7 @@ class ManifoldProblem:
         space = geometry.at(x)
         inner, reproject = (
             self._inner_product(space),
-            _identity if self._is_flat else space.reproject,
+            _identity if self.is_flat else space.reproject,
         )
 
         def random_vector(rng: np.random.Generator) -> Vector:
@@ -139,6 +144,7 @@ class ManifoldProblem:
         preconditioner = self._preconditioner and on_tangent_space(
             space, tangents, self._preconditioner, "preconditioner"
         )
+        converts = geometry.built_in or self.derivatives.riemannian_gradient is None
         model = LocalModel(
             gradient=gradient,
             gradient_norm=gradient_norm,
@@ -152,6 +158,8 @@ class ManifoldProblem:
             look_ahead=None if self._device is None else self._device.look_ahead(space),
             euclidean_gradient=euclidean,
             embedding=space.embedding,
+            # Another author's conversion may be missing, if no Euclidean gradient has needed it.
+            to_gradient=space.gradient if converts else space.projection,
             differences=self._differences(space, Gradients(gradient, euclidean), exact is not None),
             matrix=ambient.matrix if isinstance(ambient, MatrixProduct) else None,
             release=tape.release,
@@ -185,7 +193,7 @@ class ManifoldProblem:
     def _exact_hessian(
         self, space: TangentSpace, gradients: Gradients, ambient: Operator | None
     ) -> Operator | None:
-        return exact_hessian(self.oracle, self._device, space, gradients, ambient, self._is_flat)
+        return exact_hessian(self.oracle, self._device, space, gradients, ambient, self.is_flat)
 
     def by_differences(self, model: LocalModel, why: str) -> LocalModel:
         error = model.differences.error

@@ -1,10 +1,12 @@
 """Calls the solver, and again if the problem had to be changed: in its gradient, or its metric."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from ..solver.budget import Budget, Stop
+from ..solver.factoring.schedule import factoring_for
 from ..solver.iterate import Iterate
 from ..solver.options import Options
 from ..solver.outer.loop import Abandon, Outcome, solve
@@ -28,10 +30,13 @@ class Solves:
         budget: Budget,
         rng: np.random.Generator,
         on_rescaling: Callable[[str], None] | None,
+        options: Options,
     ) -> None:
         self.problem, self.budget, self.rng = problem, budget, rng
         self._on_rescaling, self._rescaling = on_rescaling, ""
         self._rank = RankTest(problem.geometry, budget.position.point, problem.points.eps)
+        self._new_factoring = partial(factoring_for, problem, options)
+        self._factoring = self._new_factoring(budget.position.point)
 
     def solve(
         self, options: Options, abandon: Abandon | None = None, last: Outcome | None = None
@@ -39,6 +44,7 @@ class Solves:
         """Solve from where the run stands; given `last`, with the scale on which that ended."""
 
         first = len(self.budget.history)
+        options = options.replaced(factoring=self._factoring)
 
         def reason() -> Status | None:
             return (abandon and abandon()) or self._crawl_at_lost_rank(first)
@@ -56,7 +62,8 @@ class Solves:
         warning = self._rescaling
         if self._has_lost_rank(outcome) and self.problem.has_factor_space():
             self.problem.switch_to_factor_space()
-            outcome = solved(options.replaced(x_scale=None))
+            self._factoring = self._new_factoring(outcome.iterate.point)
+            outcome = solved(options.replaced(x_scale=None, factoring=self._factoring))
             warning += " Gradient and Hessian are in the Euclidean metric of the factors."
         stop, x = outcome.stop, outcome.iterate.point
         if is_stall(stop.status) and self._rank.is_lost(x):

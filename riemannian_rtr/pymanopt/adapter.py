@@ -98,6 +98,9 @@ class _Adapter(Composite):
     def _euclidean_parts(self) -> Any:
         return self._ours.euclidean_parts()
 
+    def _members(self) -> Any:
+        return self._ours.members()
+
     def _full_rank_factors(self, x: Point) -> list[Array]:
         return self._ours.full_rank_factors(x)
 

@@ -15,7 +15,7 @@ from ..constraints.constraint import Limits, limits_of
 from ..entry.aliases import translate
 from ..entry.solve import solve
 from ..modeling.initial_point import check_seed
-from ..solver.options import DEFAULTS, checked
+from ..solver.options import DEFAULTS, LEAST_MAX_ITERATIONS, checked
 from ..solver.validation import COUNT, NON_NEGATIVE, flag
 from ..warning import warn
 from . import private
@@ -125,7 +125,7 @@ class RandomizedTrustRegions(pymanopt.optimizers.TrustRegions):  # type: ignore[
     rho_prime = _attribute("rho_prime")
     rho_regularization = _attribute("rho_regularization")
     _max_time = _attribute("max_time")
-    _max_iterations = _attribute("max_iterations")
+    _max_iterations = _attribute("max_iterations", default=LEAST_MAX_ITERATIONS)
     _min_gradient_norm = _attribute("min_gradient_norm", default=1e-6)
     _jit = True
     _limits: Mapping[str, Any] = MappingProxyType({})
@@ -139,7 +139,7 @@ class RandomizedTrustRegions(pymanopt.optimizers.TrustRegions):  # type: ignore[
         use_rand: bool = False,
         rho_regularization: float | None = None,
         max_time: float = 1000,
-        max_iterations: int = 1000,
+        max_iterations: int | None = None,
         min_gradient_norm: float | None = None,
         min_step_size: float | None = None,
         max_cost_evaluations: int | None = None,

@@ -109,10 +109,11 @@ class Budget:
             inner_iterations=earlier + inner_iterations,
             hessian_products=problem.hessian_products,
             time=problem.clock.elapsed(),
+            factorizations=problem.factorizations,
         )
         self.history.append(row)
         if options.verbose:
-            display.print_row(row)
+            display.print_row(row, self.history[-2].factorizations if row.iteration > 1 else 0)
         if options.callback is not None:
             wish = options.callback(State(**vars(row), point=problem.unflatten(point)))
             if problem.processes.any(bool(wish)):

@@ -11,11 +11,12 @@ def print_start(cost: float, gradient_norm: float, radius: float) -> None:
     print(f"{0:5d} {cost:20.12e} {gradient_norm:9.2e} {radius:9.2e}", flush=True)
 
 
-def print_row(row: Iteration) -> None:
+def print_row(row: Iteration, earlier_factorizations: int) -> None:
+    news = ", factored" if row.factorizations > earlier_factorizations else ""
     print(
         f"{row.iteration:5d} {row.cost:20.12e} {row.gradient_norm:9.2e} {row.radius:9.2e} "
         f"{row.rho:9.2e} {'accepted' if row.accepted else 'rejected'} "
-        f"{row.inner_iterations:6d} {row.hessian_products:8d}  {row.inner_stop}",
+        f"{row.inner_iterations:6d} {row.hessian_products:8d}  {row.inner_stop}{news}",
         flush=True,
     )
 

@@ -4,10 +4,11 @@ import math
 import operator
 from dataclasses import dataclass, field
 from functools import partial
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
+from ..arrays.coordinates import Coordinates
 from ..arrays.trees import map_leaves
 from ..arrays.types import Array, Operator, Point, Vector
 from ..cached import cached
@@ -20,15 +21,6 @@ from .scale import Scale
 
 _LAST_BITS = 4.0
 """The number of units in the last place that count as rounding error."""
-
-
-class Assembled(NamedTuple):
-    """The scaled Hessian of a problem with few variables, as a dense matrix and as its product."""
-
-    matrix: Array
-    product: Operator
-    error: float
-    """Relative, as `LocalModel.hessian_error`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +40,8 @@ class Iterate:
     """The entries that are fixed, or that the gradient presses against a bound; or None."""
     hessian_fault: str = ""
     """Why finite differences replace the Hessian for the rest of the run, if they do."""
-    assembled: Assembled | None = None
+    matrix: Array = None
+    """The dense scaled Hessian, if measuring D has assembled it here."""
     samples: list[Sample] = field(default_factory=list)
     """Random products that no step has consumed yet."""
     is_measured: bool = False
@@ -84,7 +77,7 @@ class Iterate:
             return self
         model = self.whole if active is None else self.whole.with_active(active)
         return self.replaced(
-            unscaled=model, active=active, assembled=None, samples=[], is_measured=False
+            unscaled=model, active=active, matrix=None, samples=[], is_measured=False
         )
 
     def moved_to(self, point: Point, cost: float, scale: Scale) -> Self | None:
@@ -125,12 +118,16 @@ class Iterate:
         """The model in the scaled variables, on which the solver works."""
         model, factors = self.unscaled, self.scale.factors
         model = model if factors is None else model.in_variables(factors)
-        if self.assembled is not None:
-            _, product, error = self.assembled
-            return model._replace(hessian=product, hessian_error=error)
-        if model.hessian_error:
+        if not model.hessian_error:
+            return model
+        if (matrix := self.matrix) is None:
             return model._replace(hessian=self._differences(model, self.point_norm))
-        return model
+        # Each of its columns had a step of its own, so it is more exact than a new difference.
+        at, error = Coordinates(self.point), SAFETY * self.problem.derivatives.gradient_error
+        return model._replace(
+            hessian=lambda u: at.vector(matrix @ at.flat(u)),
+            hessian_error=error or model.hessian_error,
+        )
 
     def hessian_for(self, point_norm: float) -> Operator:
         """The scaled Hessian, for vectors that move entries of this total size."""

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from ..arrays.types import Array, Operator, Vector
+from ..arrays.types import Operator, Vector
 from ..arrays.vectors import Vectors
 from .blocks import Blockwise, divide, multiply
-from .box import Mask, count, without
+from .box import Mask, count, union, without
 from .status import Halt, Status
 
 
@@ -55,8 +55,12 @@ class LocalModel(NamedTuple):
     euclidean_gradient: Vector | None = None
     embedding: Operator = lambda v: v
     """Gives a tangent vector the form of that gradient."""
-    matrix: Array = None
-    """H as a dense matrix, if the user gave one. Tangent vectors then have one axis."""
+    to_gradient: Operator = lambda v: v
+    """Its adjoint, which converts a Euclidean gradient."""
+    matrix: Any = None
+    """H as a dense or sparse matrix, if the user gave one. Tangent vectors then have one axis."""
+    active: Mask = None
+    """The entries that stay as they are, on a face of the box."""
     caveat: str = ""
     """Why the products come from finite differences."""
     release: Callable[[], None] = lambda: None
@@ -80,7 +84,7 @@ class LocalModel(NamedTuple):
             preconditioner=preconditioner
             and (lambda r: divide(preconditioner(divide(r, factors)), factors)),
             euclidean_gradient=None if euclidean is None else times(euclidean),
-            matrix=None if self.matrix is None else times(times(self.matrix).T).T,
+            matrix=None,
         )
 
     def with_active(self, active: Mask) -> Self:
@@ -104,6 +108,7 @@ class LocalModel(NamedTuple):
             preconditioner=preconditioner and (lambda r: free(preconditioner(r))),
             euclidean_gradient=None if euclidean is None else free(euclidean),
             matrix=None,
+            active=active if self.active is None else union(self.active, active),
         )
 
     def difference_quotient(self, v: Vector, step: float) -> Vector:

@@ -24,6 +24,7 @@ from .validation import (
 
 ADAPTS = None
 """The default of an option that follows the manifold, the scale or another option."""
+LEAST_MAX_ITERATIONS = 1000
 
 
 class OptionKeywords(TypedDict, total=False):
@@ -34,7 +35,7 @@ class OptionKeywords(TypedDict, total=False):
     certify: Annotated[bool | None, flag, True]
     failure_probability: Annotated[float | None, FRACTION, 1e-3]
     min_iterations: Annotated[int | None, COUNT, 3]
-    max_iterations: Annotated[float | None, COUNT, 1000]
+    max_iterations: Annotated[float | None, COUNT, ADAPTS]
     max_certificate_iterations: Annotated[float | None, POSITIVE_COUNT, ADAPTS]
     max_time: Annotated[float | None, DURATION, math.inf]
 
@@ -46,6 +47,7 @@ class OptionKeywords(TypedDict, total=False):
     expand_ratio: Annotated[float | None, FRACTION, 0.75]
     ratio_regularization: Annotated[float | None, NON_NEGATIVE, 1e3]
 
+    factorize: Annotated[bool | None, flag, ADAPTS]
     subproblem: Annotated[Literal["tcg-bg", "tcg"] | None, one_of("tcg-bg", "tcg"), "tcg-bg"]
     noise: Annotated[float | None, NON_NEGATIVE, ADAPTS]
     hessian_shift: Annotated[float | None, NON_NEGATIVE, ADAPTS]
@@ -89,7 +91,8 @@ def require_order(given: Mapping[str, Any]) -> None:
 class Options(SimpleNamespace):
     """The options of one solve, as attributes. Those that follow the scale are None.
 
-    Three are not the user's. `adapts_target` says whether CG's residual target adapts.
+    Five are not the user's. `adapts_target` says whether CG's residual target adapts, and
+    `raises_cap` whether its limit may rise. `factoring` is the run's `Factoring`, if it may factor.
     `inexact` is for a subproblem that others follow: a function that gives an iterate a scaled
     gradient norm at which the solve ends untested, or None where the usual tests apply.
     `backtracks` says whether a poor step is shortened before it is rejected.
@@ -112,12 +115,16 @@ class Options(SimpleNamespace):
         given.setdefault("always_randomize", not given.get("residual_floor", True))
         first = given.get("initial_radius", 0.0)
         given.setdefault("max_radius", max(first, typical_distance) if capped else math.inf)
+        # A curved valley can take a few iterations for each variable.
+        given.setdefault("max_iterations", max(LEAST_MAX_ITERATIONS, 10 * dim))
+        raises_cap = "max_inner_iterations" not in given
         # In floating point, CG on an ill-conditioned Hessian needs more than `dim` iterations.
         given.setdefault("max_inner_iterations", 100 + 2 * dim)
         given.setdefault("max_certificate_iterations", 10_000 + 10 * dim)
         require_order(given)
         values = DEFAULTS | given
-        return cls(**values, adapts_target=not fixed_target, inexact=None, backtracks=False)
+        own = {"inexact": None, "backtracks": False, "factoring": None}
+        return cls(**values, **own, adapts_target=not fixed_target, raises_cap=raises_cap)
 
     def replaced(self, **changes: Any) -> Self:
         """A copy with other values for some options."""

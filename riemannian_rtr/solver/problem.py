@@ -1,7 +1,7 @@
 """What the solver asks of a problem."""
 
 from collections.abc import Callable, Iterator
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from ..arrays.types import Operator, Point, Vector
 from ..derivatives import Derivatives
@@ -29,10 +29,13 @@ class Problem(Protocol):
     """A cost on a manifold, with its derivatives, and the counts of their use."""
 
     hessian_products: int
+    factorizations: int
     largest: float
     """The largest finite number in the precision of the point."""
     dim: int
     layout: Layout
+    is_flat: bool
+    """Whether all entries are Euclidean."""
     box: Box | None
     """The bounds on Euclidean entries. Nothing is evaluated outside them."""
     is_small: bool
@@ -51,6 +54,10 @@ class Problem(Protocol):
     @property
     def eps(self) -> float:
         """The rounding error of the point, or of the cost if that is known to be coarser."""
+
+    @property
+    def members(self) -> Any:
+        """The `Members` of each factor, nested like the layout."""
 
     def cost(self, x: Point) -> float: ...
 

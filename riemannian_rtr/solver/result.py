@@ -1,6 +1,6 @@
 """What a run reports."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ..arrays.types import Array, Point
 from .status import Status
@@ -38,6 +38,8 @@ class Iteration:
         The Hessian products of the run so far.
     time : float
         The seconds of wall-clock time since the run began.
+    factorizations : int
+        The factorizations of the Hessian in the run so far, with those that found it indefinite.
     """
 
     iteration: int
@@ -51,6 +53,7 @@ class Iteration:
     inner_iterations: int
     hessian_products: int
     time: float
+    factorizations: int = field(default=0, kw_only=True)
 
 
 @dataclass(frozen=True)

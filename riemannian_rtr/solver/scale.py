@@ -11,6 +11,8 @@ FIRST_RADIUS = 1 / 8
 """The first radius, as a share of ℓ."""
 RESCALING_PERIOD = 200
 """Products between two checks of the scale: several times what equilibrating takes."""
+ILL_CONDITIONED = 1e5
+"""The ratio of h to a Rayleigh quotient of the run, from which on a problem is ill-conditioned."""
 
 
 class Scale(NamedTuple):
@@ -54,6 +56,8 @@ class Scale(NamedTuple):
     """The error of the model's gradient after a recent step u, over ‖u‖²."""
     cut_short: bool = False
     """Whether CG ran out of iterations in the last accepted step."""
+    cg_allowance: int = 1
+    """The factor on CG's default limit. It doubles with each such step that was well predicted."""
 
     @property
     def axis(self) -> float:
@@ -64,6 +68,11 @@ class Scale(NamedTuple):
     def is_round(self) -> bool:
         """Whether the trust region is a ball in the norm that users know."""
         return self.preconditioned or self.smallest == self.largest
+
+    @property
+    def is_ill_conditioned(self) -> bool:
+        """Whether the last step has met a curvature far below h."""
+        return ILL_CONDITIONED * self.rayleigh_quotient < self.curvature
 
     def rescaled(self, change: Blockwise, lengthening: float = 1.0) -> Self:
         """The scale whose factors are `change` times these.

@@ -11,8 +11,8 @@ from scipy.sparse.csgraph import laplacian
 
 from problems.applications.max_cut import toroidal_grid
 from riemannian_rtr.applications import definite
-from riemannian_rtr.applications.fill import fill
 from riemannian_rtr.applications.progress import Progress
+from riemannian_rtr.arrays.sparse import fill
 from tests.support.models import seeds, symmetric
 
 
@@ -50,12 +50,12 @@ def test_the_estimate_of_fill_is_near_that_of_the_factors():
     rng = np.random.default_rng(0)
     for graph in abs(toroidal_grid(40, 40, rng)), sparse_symmetric(800, 6, rng):
         factor = definite.least_definite_shift(laplacian(graph), 1.0)[1].L
-        assert 0.5 < fill(graph, 1e7, Progress()) / (factor.nnz - graph.shape[0]) < 2
+        assert 0.5 < fill(graph, 1e7) / (factor.nnz - graph.shape[0]) < 2
 
 
 @pytest.mark.parametrize("parent", [lambda k: k - 1, lambda k: 0 * k], ids=["path", "star"])
 def test_a_tree_hardly_fills_in_and_a_random_graph_is_given_up(parent):
     k = np.arange(1, 5000)
     tree = scipy.sparse.coo_array((np.ones(k.size), (k, parent(k))), shape=(5000, 5000))
-    assert fill(tree + tree.T, 1e5, Progress()) <= 10_000
-    assert fill(sparse_symmetric(5000, 6, np.random.default_rng(0)), 1e5, Progress()) == math.inf
+    assert fill(tree + tree.T, 1e5) <= 10_000
+    assert fill(sparse_symmetric(5000, 6, np.random.default_rng(0)), 1e5) == math.inf

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ...arrays import NUMPY, library_of
+from ...arrays.coordinates import Members
 from ...arrays.trees import leaves, map_leaves
 from ...arrays.types import Array, Point, Vector
 from ..protocol import REQUIRED_METHODS, Manifold
@@ -158,6 +159,10 @@ class BaseManifold(ABC):
         """Whether each entry may be rescaled by itself; for a product, a tuple of the factors'."""
         return False
 
+    def _members(self) -> Any:
+        """How the point splits into members; for a product, a tuple of the factors'."""
+        return Members(self.dim)
+
     def _full_rank_factors(self, x: Point) -> list[Array]:
         """The matrices in x that must keep full column rank for x to stay on the manifold."""
         return []
@@ -200,6 +205,8 @@ class ArrayManifold(BaseManifold):
 
     _shape: tuple[int, ...]
     _complex = False
+    _member_ndim: int | None = None
+    """In a class of stacks, the number of axes of one member. Any others come before them."""
 
     def check_point(self, x: Point) -> None:
         """Check that x is on the manifold.
@@ -219,6 +226,10 @@ class ArrayManifold(BaseManifold):
     def _as_point(self, value: Any) -> Point:
         # Pickles of version 1 hold this method by its name.
         return as_array(value, self._shape, complex=self._complex)
+
+    def _members(self) -> Members:
+        count = 0 if self._member_ndim is None else len(self._shape) - self._member_ndim
+        return Members(self.dim, tuple(range(count)))
 
     def _normal(self, rng: np.random.Generator) -> Array:
         dtype = complex if self._complex else float

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 import scipy.sparse
-from scipy.sparse.linalg import splu
 
 from ...arrays import library_of
+from ...arrays.sparse import factors_if_definite
 from ...arrays.types import Array
 from ...derivatives.operator import ConstantOperator
 
@@ -43,20 +43,6 @@ def on_host(name: str, x: Array) -> Array:
     if library_of(x).name != "numpy":
         raise TypeError(f"a sparse {name} needs NumPy points. Pass a dense {name} for others.")
     return x
-
-
-def factors_if_definite(matrix: Any, shift: float = 0.0, least_pivot: float = 0.0) -> Any:
-    """SuperLU's factors of a sparse symmetric matrix + shift·I; None if that is not definite."""
-    shifted = scipy.sparse.csc_array(matrix + shift * scipy.sparse.eye_array(matrix.shape[0]))
-    try:
-        # With pivots from the diagonal alone this is LDLᵀ, and the signs in D tell.
-        factors = splu(
-            shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
-        )
-    except RuntimeError:  # exactly singular
-        return None
-    symmetric = (factors.perm_r == factors.perm_c).all()
-    return factors if symmetric and (factors.U.diagonal() > least_pivot).all() else None
 
 
 def definite(name: str, value: Any, n: int) -> "DenseDefinite | SparseDefinite":

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...arrays import library_of
+from ...arrays.coordinates import Members
 from ...arrays.trees import leaves, map_leaves
 from ...arrays.types import Array, Point, Scalar, Vector
 from ..protocol import REQUIRED_METHODS
@@ -101,10 +102,15 @@ class Geometry:
         return self.retraction(x, self.at(x).zero())
 
     def euclidean_parts(self) -> Any:
+        return False if (own := self._with_our_tangent_space()) is None else own._euclidean_parts()
+
+    def members(self) -> Any:
+        own = self._with_our_tangent_space()
+        return Members(self.dim) if own is None else own._members()
+
+    def _with_our_tangent_space(self) -> BaseManifold | None:
         own = self._own
-        if own is not None and self.prepares and is_ours(own.tangent_space):
-            return own._euclidean_parts()
-        return False
+        return own if own is not None and self.prepares and is_ours(own.tangent_space) else None
 
     def full_rank_factors(self, x: Point) -> list[Array]:
         return [] if self._own is None else self._own._full_rank_factors(x)

@@ -44,6 +44,9 @@ class InLieAlgebra(BaseManifold):
     def _as_point(self, value: Any) -> Point:
         return Geometry(self._group).as_point(value)
 
+    def _members(self) -> Any:
+        return Geometry(self._group).members()
+
     def _moved_onto(self, x: Point, rng: np.random.Generator) -> Point:
         return Geometry(self._group).moved_onto(x, rng)
 

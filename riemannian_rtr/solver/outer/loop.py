@@ -29,6 +29,10 @@ from .start import Start, calibrated, largest_radius, with_length
 _CHANGE_OF_UNITS = 1e6
 """The change in the curvature h, as a factor, beyond which ℓ is measured anew under bounds. It
 means that variables in other units have become free."""
+_LEAP = 100.0
+"""The factor on the radius after a step that the model predicted almost exactly."""
+_EXACT = 1e-6
+"""The relative error of such a prediction, for a step of CG."""
 
 T = TypeVar("T")
 Abandon = Callable[[], Status | None]
@@ -151,10 +155,19 @@ def _next_radius(
     if trial.nonfinite is Status.NONFINITE_GRADIENT and step.path_length:
         radius = min(radius, step.path_length * here.scale.axis)  # or it would land there again
     if not trial.accepted or trial.rho < options.shrink_ratio:
-        return SHRINK * radius
+        length = step.norm * here.scale.axis if step.is_factored else 0.0
+        return SHRINK * min(radius, length or radius)
     if trial.rho > options.expand_ratio and step.stop.out_of_bounds:
-        return min(2 * radius, largest_radius(here, options))
+        return min(_growth(step, trial, options) * radius, largest_radius(here, options))
     return radius
+
+
+def _growth(step: Step, trial: Trial, options: Options) -> float:
+    """The factor on the radius after a good step. It is 2 unless the model was all but exact."""
+    if options.is_papers_method:
+        return 2.0
+    error = abs(trial.actual - step.predicted - step.damping)
+    return _LEAP if error <= (1 / _LEAP if step.is_factored else _EXACT) * trial.actual else 2.0
 
 
 def _within_max_radius(
@@ -184,8 +197,6 @@ def _replaced(state: _State, replacement: Replace) -> _State:
     if has_other_variables or here.scale.equilibrated > before.equilibrated:
         # The old lengths mean nothing now.
         return _State(*with_length(here), state.progress)
-    if here.scale.equilibrated:  # a radius in units of √cost would outlive a falling cost
-        radius = min(radius, here.long_step * here.scale.radius_per_length * here.scale.axis)
     return _State(here, radius, state.progress)
 
 

@@ -77,7 +77,7 @@ def calibrated(here: Iterate) -> Start:
         length, _ = random_length(here, here.model.random_direction(here.rng))
         here = here.with_scale(length=length)
     measured = first_measured(here)
-    if here.model.hessian_error and measured.assembled and here.scale.factors is None:
+    if here.model.hessian_error and measured.matrix is not None and here.scale.factors is None:
         scale = _fitted_to_the_entries(problem, here.point, here.cost, here.scale)
         measured = first_measured(here.replaced(scale=scale))
     return with_length(measured)

@@ -10,18 +10,17 @@ from ...arrays.coordinates import Coordinates
 from ...arrays.trees import map_leaves
 from .. import blocks
 from ..blocks import Blockwise
+from ..factoring.assembly import flat_hessian, rescaled
 from ..iterate import Iterate
 from ..probes import MISFIT, SAFETY
 from ..problem import SMALL_DIM
-from ..scale import RESCALING_PERIOD
-from . import dense, rows
+from ..scale import ILL_CONDITIONED, RESCALING_PERIOD
+from . import jacobi, rows
 
 IMBALANCE = 3e3
 """The ratio of the largest row norm to the least, from which on a problem is equilibrated."""
 MILD_IMBALANCE = 30.0
 """The ratio of row norms that counts as an imbalance once a problem has been equilibrated."""
-_ILL_CONDITIONED = 1e5
-"""The ratio of h to a Rayleigh quotient of the run, from which on a problem is ill-conditioned."""
 SWEEPS = 10
 """The most sweeps of Ruiz's iteration. Each halves the logarithm of the imbalance."""
 
@@ -92,7 +91,7 @@ def equilibrated_if_ill_conditioned(
 
 def _is_ill_conditioned(here: Iterate, curvature: float) -> bool:
     """Whether a curvature is so far below h that CG, or an inexact product, would miss it."""
-    share = max(1 / _ILL_CONDITIONED, SAFETY * here.model.hessian_error)
+    share = max(1 / ILL_CONDITIONED, SAFETY * here.model.hessian_error)
     return curvature < share * here.scale.curvature
 
 
@@ -147,15 +146,15 @@ def _equilibrated(here: Iterate, is_final: bool = False) -> Iterate:
 
 def _by_assembly(here: Iterate, is_final: bool) -> Iterate:
     """Jacobi's scaling, from the dense Hessian."""
-    matrix = dense.assemble(here) if here.assembled is None else here.assembled.matrix
-    wanted = dense.jacobi_factors(here, matrix)
-    change = dense.damped(here, wanted, is_final) if here.scale.equilibrated else wanted
+    matrix = flat_hessian(here)
+    wanted = jacobi.factors(here, matrix)
+    change = jacobi.damped(here, wanted, is_final) if here.scale.equilibrated else wanted
     lags = bool((wanted > 2 * change).any())
     scaled = _rescaled(here, Coordinates(here.point).vector(change)).with_scale(
-        is_plateau=lags and is_final and dense.has_negative_curvature(matrix, wanted),
+        is_plateau=lags and is_final and jacobi.has_negative_curvature(matrix, wanted),
         is_provisional=lags and not is_final,
     )
-    return scaled.replaced(assembled=dense.as_operator(here, change[:, None] * matrix * change))
+    return scaled.replaced(matrix=rescaled(matrix, change))
 
 
 def _by_sampling(here: Iterate) -> Iterate:
@@ -170,7 +169,7 @@ def _by_sampling(here: Iterate) -> Iterate:
 
 
 def _rescaled(here: Iterate, change: Blockwise, lengthening: float = 1.0) -> Iterate:
-    return here.replaced(scale=here.scale.rescaled(change, lengthening), samples=[], assembled=None)
+    return here.replaced(scale=here.scale.rescaled(change, lengthening), samples=[], matrix=None)
 
 
 def _uniform(here: Iterate, factor: float) -> Blockwise:

@@ -37,13 +37,14 @@ def _updated(here: Iterate, step: Step, actual: float, rounding: float) -> Scale
         return scale._replace(length=here.problem.typical_distance / scale.largest)
     quotient = 2 * predicted / norm / norm
     curvature = step.sampled_curvature or scale.curvature
+    error, is_cut_short = abs(actual - step.predicted), step.stop is InnerStop.ITERATION_LIMIT
+    deserves_more = is_cut_short and error + rounding < predicted / 4 and not scale.is_provisional
     return scale._replace(
-        length=_length_after(
-            here, norm, predicted, abs(actual - step.predicted), SAFETY * rounding
-        ),
+        length=_length_after(here, norm, predicted, error, SAFETY * rounding),
         curvature=max(curvature, quotient) if step.stop is InnerStop.RESIDUAL else curvature,
         rayleigh_quotient=quotient,
-        cut_short=step.stop is InnerStop.ITERATION_LIMIT,
+        cut_short=is_cut_short,
+        cg_allowance=scale.cg_allowance * (2 if deserves_more else 1),
     )
 
 

@@ -44,9 +44,7 @@ def examine_active_bounds(
     if widened is None:
         return success
     tolerance = tolerances.curvature_tolerance(widened, options, tight=True)
-    test = CurvatureTest(
-        widened, tolerance, tolerance, probability, options.max_certificate_iterations
-    )
+    test = CurvatureTest(widened, tolerance, tolerance, probability, options)
     partial_claim = success._replace(warnings=(DEGENERATE_BOUNDS,))
     try:
         least = test.verdict(gain)

@@ -4,6 +4,7 @@ This is our addition to the paper's method; docs/certificate.md has the proof.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,12 +13,15 @@ from scipy.linalg.lapack import dstebz
 from ...arrays.types import Scalar, Vector
 from ..model import LocalModel, Sample
 from ..subproblem.cg import ConjugateGradients
-from ..subproblem.cholesky import cholesky_solve
 from ..subproblem.start import start_at_zero
 
 
 class OutOfIterations(Exception):
     """The test has neither passed nor found negative curvature."""
+
+
+class CalledOff(Exception):
+    """The test is to begin again, with a better preconditioner."""
 
 
 class Curvature(NamedTuple):
@@ -49,17 +53,20 @@ def least_curvature(
     failure_probability: float,
     max_iterations: int,
     sample: Sample,
+    is_called_off: Callable[[int], bool] | None = None,
 ) -> Curvature:
     """Run CG on (H + εI)y = b for a random b, until it converges or meets negative curvature.
 
     It takes over `sample`, a fresh b with its product, which no decision has looked at but the
-    test of symmetry.
+    test of symmetry. `is_called_off` is told the count of iterations before each further one.
     """
     threshold = passing_residual(failure_probability, model.dim)
     cg = start_at_zero(model, tolerance, sample.direction)
     known = sample.product if model.preconditioner is None else None
     coefficients: list[tuple[float, float]] = []
     while cg.iterations < max_iterations:
+        if is_called_off and cg.iterations and is_called_off(cg.iterations):
+            raise CalledOff
         cg.iterations += 1
         cg.apply_hessian(known)
         curvature, known = cg.curvature, None
@@ -91,19 +98,6 @@ def _least_ritz_value(coefficients: list[tuple[float, float]]) -> float:
     diagonal = pivots + np.append(0, beta * pivots[:-1])
     values = dstebz(diagonal, np.sqrt(beta) * pivots[:-1], 2, 0, 0, 1, 1, 0, "E")[1]
     return float(values[0] / alpha[0])
-
-
-def by_factoring(model: LocalModel, tolerance: float, b: Vector) -> Curvature | None:
-    """The verdict "certified" if H + εI has a Cholesky factor, which proves it; otherwise None.
-
-    It reports `dim` iterations, as CG would need to resolve every eigenvalue.
-    """
-    y = cholesky_solve(model, tolerance, b)
-    if y is None:
-        return None
-    norm = model.norm(y)
-    quotient = model.inner(y, b) / norm / norm - tolerance
-    return Curvature(True, model.vectors.scaled(1 / norm, y), quotient, quotient, model.dim)
 
 
 def _verdict(

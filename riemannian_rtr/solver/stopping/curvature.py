@@ -2,16 +2,21 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
+from ..factoring.guide import Guide
 from ..iterate import Iterate
 from ..model import LocalModel, Sample
+from ..options import Options
 from ..probes import SAFETY
 from ..subproblem.projection import Projection
 from ..subproblem.recycling import SHRINK
 from ..subproblem.steps import Step, escape_step
+from ..subproblem.tcg import FREE_ITERATIONS
 from .actions import Follow
-from .certificate import Curvature, by_factoring, least_curvature
+from .certificate import CalledOff, Curvature, least_curvature
 from .cone import in_the_cone
 
 
@@ -24,7 +29,7 @@ class CurvatureTest(NamedTuple):
     finer: float
     """An eigenvalue below −`finer` fails too, if CG happens to resolve it."""
     probability: Callable[[], float]
-    max_iterations: int
+    options: Options
 
     def verdict(self, negligible_gain: float, sample: Sample | None = None) -> Curvature:
         """A pass, or a way down that the bounds allow. It takes over `sample`."""
@@ -37,14 +42,43 @@ class CurvatureTest(NamedTuple):
 
     def on(self, model: LocalModel, sample: Sample | None = None) -> Curvature:
         """The verdict on a model, whatever the bounds."""
-        rng, limit = self.here.rng, self.max_iterations
-        b = sample or model.sample(rng)
-        if passed := by_factoring(model, min(self.tolerance, self.finer), b.direction):
-            return passed
-        least = least_curvature(model, self.tolerance, self.probability(), limit, b)
+        factoring = self.options.factoring
+        while True:
+            with suppress(CalledOff):
+                if guide := factoring and factoring.guide(self.here, model):
+                    return self._with_a_factor(model, guide)
+                return self._without_a_factor(model, sample or model.sample(self.here.rng))
+
+    def _without_a_factor(self, model: LocalModel, sample: Sample) -> Curvature:
+        here, factoring = self.here, self.options.factoring
+        gives_way = factoring and (lambda k: k >= FREE_ITERATIONS and factoring.gives_way(here))
+        least = self._run(model, self.tolerance, sample, gives_way)
         if least.ritz_value < -self.finer:
-            return least_curvature(model, self.finer, self.probability(), limit, model.sample(rng))
+            return self._run(model, self.finer, model.sample(here.rng), gives_way)
         return least
+
+    def _with_a_factor(self, model: LocalModel, guide: Guide) -> Curvature:
+        """The same test, preconditioned, and at once at the finer tolerance."""
+        tolerance = min(self.tolerance, self.finer)
+        renew = partial(guide.prepare, tolerance, as_symmetric=True)
+        renew()
+        b = Sample(model.random_direction(self.here.rng), None)
+        guided = model._replace(preconditioner=guide.definite)
+        least = self._run(guided, tolerance, b, lambda _: renew())
+        # The trust region keeps the metric's norm. CG alone would have had to resolve everything.
+        unit = model.vectors.scaled(1 / model.norm(least.direction), least.direction)
+        quotient = least.rayleigh_quotient
+        return least._replace(direction=unit, curvature=quotient, iterations=model.dim)
+
+    def _run(
+        self,
+        model: LocalModel,
+        tolerance: float,
+        sample: Sample,
+        is_called_off: Callable[[int], bool] | None,
+    ) -> Curvature:
+        limit = self.options.max_certificate_iterations
+        return least_curvature(model, tolerance, self.probability(), limit, sample, is_called_off)
 
 
 def escape(here: Iterate, least: Curvature, gain: float) -> Follow:

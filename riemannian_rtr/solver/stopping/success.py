@@ -143,7 +143,7 @@ def _test_the_model(
         if tolerance > largest_curvature / SAFETY:  # so wide an ε would say nothing
             return Stop(Status.UNCERTIFIED)
     finer = tolerances.finer_tolerance(here, progress, options, tolerance, asymmetry)
-    test = CurvatureTest(here, tolerance, finer, probability, options.max_certificate_iterations)
+    test = CurvatureTest(here, tolerance, finer, probability, options)
     try:
         least = test.verdict(tolerances.negligible_gain(here, progress), other)
     except OutOfIterations:

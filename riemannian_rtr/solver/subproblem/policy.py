@@ -1,6 +1,7 @@
 """The shift, the noise and the residual target of the subproblem at a point."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -9,9 +10,8 @@ from ..model import LocalModel, Sample
 from ..options import Options
 from ..probes import SAFETY
 from ..scale import RESCALING_PERIOD
-from .cholesky import newton_first
 from .projection import Projection
-from .steps import Method, Steps, Subproblem
+from .steps import Method, Solver, Steps, Subproblem
 from .tcg import InnerLimits
 
 _NOISE = 1e-6
@@ -43,32 +43,37 @@ def subproblem_at(here: Iterate, options: Options, tolerance: float) -> Steps:
     if _slope(here) < model.gradient_norm:
         # A variable that is stuck in its last bits would promise a gain that no step can have.
         model = model._replace(gradient=here.gradient_beyond_rounding(), gradient_norm=here.slope)
-    steps: Steps = Subproblem(model, method, draw)
-    steps = newton_first(model, shift, steps) if options.adapts_target else steps
-    return _within_bounds(here, model, steps, Method(limits, shift))
+    # Without a certificate, CG from noise is all that finds a saddle.
+    is_last_look = randomized and not options.certify and here.model.gradient_norm <= tolerance
+    solver = Subproblem if is_last_look else _solver(here, options)
+    return _within_bounds(here, solver, model, solver(model, method, draw), Method(limits, shift))
 
 
 def newton_subproblem(here: Iterate, options: Options, residual: float, shift: float) -> Steps:
     """The subproblem solved classically to a given residual, for a test of convergence."""
     most = max(options.max_inner_iterations, options.max_certificate_iterations)
     method = Method(InnerLimits(residual, SAFETY * here.problem.eps, 1, most), shift)
-    steps = newton_first(here.model, shift, Subproblem(here.model, method))
-    return _within_bounds(here, here.model, steps, method)
+    solver = _solver(here, options)
+    return _within_bounds(here, solver, here.model, solver(here.model, method), method)
 
 
-def _within_bounds(here: Iterate, model: LocalModel, steps: Steps, method: Method) -> Steps:
-    step_bounds = here.step_bounds
-    return (
-        steps
-        if step_bounds is None
-        else Projection(model, step_bounds, method._replace(recycle=False)).of(steps)
-    )
+def _solver(here: Iterate, options: Options) -> Solver:
+    return Subproblem if options.factoring is None else partial(options.factoring.steps, here)
+
+
+def _within_bounds(
+    here: Iterate, solver: Solver, model: LocalModel, steps: Steps, method: Method
+) -> Steps:
+    if (step_bounds := here.step_bounds) is None:
+        return steps
+    return Projection(model, step_bounds, method._replace(recycle=False), solver).of(steps)
 
 
 def default_shift(here: Iterate) -> float:
     """√eps·h, or less: never so much that it shortens a long step along a flat direction."""
     shift = math.sqrt(here.problem.eps) * _curvature_unit(here)
-    return min(shift, here.model.gradient_norm / here.long_step / SAFETY)
+    flattest = min(here.model.gradient_norm / here.long_step, here.scale.rayleigh_quotient)
+    return min(shift, flattest / SAFETY)
 
 
 def _curvature_unit(here: Iterate) -> float:
@@ -142,7 +147,7 @@ def _floor(here: Iterate, tolerance: float) -> float:
 def _limits(here: Iterate, options: Options, tolerance: float, target: float) -> InnerLimits:
     """The fixed target; or the adaptive one, at which CG gains no accuracy that the model lacks."""
     gradient, model_error = _slope(here), here.scale.model_error
-    most = options.max_inner_iterations
+    most = options.max_inner_iterations * (here.scale.cg_allowance if options.raises_cap else 1)
     if here.scale.is_provisional:  # a long solve is the evidence that equilibrating waits for
         most = min(most, RESCALING_PERIOD)
     counts = options.min_inner_iterations, most

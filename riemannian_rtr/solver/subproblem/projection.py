@@ -10,7 +10,7 @@ from ..box import Box, Mask, count, union, without
 from ..model import LocalModel
 from ..probes import SAFETY
 from .recycling import SHRINK
-from .steps import Method, Step, Steps, Subproblem
+from .steps import Method, Solver, Step, Steps, Subproblem
 
 _SUFFICIENT = 0.01
 """Armijo's constant: the share of the predicted decrease that a point of the search must gain."""
@@ -37,6 +37,7 @@ class Projection(NamedTuple):
     """The feasible steps."""
     method: Method | None = None
     """For CG on the entries that are still free after a search. Without it, one search is all."""
+    solver: Solver = Subproblem
 
     def of(self, steps: Steps) -> Steps:
         """The same steps, projected where they would leave the box."""
@@ -55,6 +56,7 @@ class Projection(NamedTuple):
         """A feasible step that lowers the model, and sets out along `step`."""
         model, iterations, length = self.model, step.inner_iterations, 0.0
         path = _Path(model.vectors.scaled(0.0, step.vector), model.gradient, 0.0)
+        is_factored = step.is_factored
         face, active = model, self.step_bounds.outside(path.vector)  # an empty mask
         for _ in range(_MAX_SEARCHES):
             path, blocked = self._advanced(face, path, step)
@@ -67,12 +69,12 @@ class Projection(NamedTuple):
             # More accuracy is wasted while entries are still reaching their bounds.
             if face.gradient_norm <= max(limits.target, limits.loosest):
                 break
-            step = Subproblem(face, self.method)(radius - length)
+            step = self.solver(face, self.method)(radius - length)
             iterations += step.inner_iterations
         s = path.vector
         residual = model.vectors.scaled(-1.0, without(active, path.gradient))
         step = Step(s, model.norm(s), path.decrease, 0.0, step.stop, iterations, residual, length)
-        return step._replace(hits_bound=self.reaches_a_bound(step))
+        return step._replace(hits_bound=self.reaches_a_bound(step), is_factored=is_factored)
 
     def _advanced(self, face: LocalModel, path: _Path, step: Step) -> tuple[_Path, Mask]:
         """The path after a search along a step of CG on a face, and the entries that it stopped.

@@ -42,6 +42,10 @@ class Step(NamedTuple):
     """The point and its cost, for a step that is not to be retracted."""
     hits_bound: bool = False
     """Whether it takes an entry onto a bound."""
+    is_factored: bool = False
+    """Whether a factor guided it. It is then the model's minimizer in the ball, or nearly."""
+    damping: float = 0.0
+    """By how much the shift has lowered `decrease`."""
 
     @property
     def predicted(self) -> float:
@@ -116,6 +120,10 @@ class Method(NamedTuple):
     recycle: bool = True
 
 
+Solver = Callable[..., Steps]
+"""Has the arguments of `Subproblem`, and solves the same problem."""
+
+
 class Subproblem:
     """The trust-region subproblem at one point, as `Steps`. It keeps CG's path for recycling."""
 
@@ -172,9 +180,8 @@ class Subproblem:
         # Algorithm 3 does not renew the residual.
         residual = None if self._method.randomized and stop.out_of_bounds else cg.r
         norm, path_length = self._model.norm(cg.v), max(cg.path_length, least_length)
-        return Step(
-            cg.v, norm, cg.decrease, theta, stop, cg.iterations, residual, path_length, curvature
-        )
+        fields = cg.v, norm, cg.decrease, theta, stop, cg.iterations, residual, path_length
+        return Step(*fields, curvature, damping=cg.shift * norm * norm / 2)
 
     def _ball(self, radius: float) -> float:
         """The radius at which CG is truncated."""

@@ -4,11 +4,15 @@ Each function moves a `ConjugateGradients` state, whose `v` is the step when it 
 """
 
 import math
+from collections.abc import Callable
 from enum import Enum
 from typing import NamedTuple
 
 from .cg import ConjugateGradients
 from .recycling import Crossings
+
+FREE_ITERATIONS = 20
+"""The iterations of CG that cost about as much as a step with a factor."""
 
 
 class InnerStop(Enum):
@@ -36,6 +40,12 @@ class InnerLimits(NamedTuple):
     """A larger one that will do if the model itself is no more exact, which is:"""
     model_error: float = 0.0
     """The error of the model's gradient at a step v, over ‖v‖²."""
+    gives_way: Callable[[], bool] | None = None
+    """Asked before each iteration that is not free: whether a factor should take over."""
+
+    def tolerance(self, length: float) -> float:
+        """The residual norm that is small enough for a step of this length."""
+        return max(self.target, min(self.loosest, self.model_error * length * length))
 
     def is_met(self, cg: ConjugateGradients) -> bool:
         residual = cg.residual_norm
@@ -43,8 +53,7 @@ class InnerLimits(NamedTuple):
             return True
         if residual > self.target and residual > self.loosest:
             return False
-        allowed = min(self.loosest, self.model_error * cg.path_length * cg.path_length)
-        return residual <= max(self.target, allowed) and cg.iterations >= self.min_iterations
+        return residual <= self.tolerance(cg.path_length) and cg.iterations >= self.min_iterations
 
 
 def tcg_bg(
@@ -64,6 +73,8 @@ def truncated_cg(
     if cg.rr == 0:
         return InnerStop.RESIDUAL
     while cg.iterations < limits.max_iterations:
+        if cg.iterations >= FREE_ITERATIONS and limits.gives_way and limits.gives_way():
+            break
         cg.iterations += 1
         cg.apply_hessian()
         alpha = cg.rr / cg.curvature if cg.curvature > 0 else math.inf

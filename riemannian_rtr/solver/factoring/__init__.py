@@ -1,0 +1,1 @@
+"""Steps that a factor of the Hessian guides, for when conjugate gradients are slow."""

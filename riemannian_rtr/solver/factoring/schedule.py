@@ -1,0 +1,132 @@
+"""When a run begins to factor its Hessian: once slow CG has spent what a factor would cost.
+
+It then loses at most about a factor of two against the better choice.
+"""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+from ...arrays import library_of
+from ...arrays.sparse import LARGEST_DENSE
+from ...arrays.trees import leaves
+from ...arrays.types import Point
+from ..iterate import Iterate
+from ..model import LocalModel, Sample
+from ..options import Options
+from ..problem import Problem
+from ..subproblem.steps import Method, Step, Steps, Subproblem
+from ..subproblem.tcg import FREE_ITERATIONS
+from .guide import Guide, Store
+from .nodes import Nodes
+from .prices import MOST_ENTRIES
+from .subspace import Subspace
+from .survey import LEAST_SURVEY, Survey
+
+
+class Factoring:
+    """The choice between CG and a factor, for one run. It outlives a solve, and serves the next."""
+
+    def __init__(self, *, is_demanded: bool) -> None:
+        self._is_demanded = is_demanded
+        self._work = 0.0
+        """The products that CG has spent beyond its free iterations."""
+        self._due = 0.0
+        """The work at which there is next something to do."""
+        self._survey: Survey | None = None
+        self._store: Store | None = None
+        """None until the run factors."""
+
+    @property
+    def has_begun(self) -> bool:
+        """Whether the run factors."""
+        return self._store is not None
+
+    def steps(
+        self,
+        here: Iterate,
+        model: LocalModel,
+        method: Method,
+        draw: Callable[[], Sample] | None = None,
+    ) -> Steps:
+        """The subproblem of `here` or of one of its faces: by CG for as long as that pays."""
+        if not self.has_begun:
+            # With such curvatures CG is brief only because its steps are poor.
+            self.gives_way(here, FREE_ITERATIONS if here.scale.is_ill_conditioned else 0)
+        if guide := self.guide(here, model):
+            return Subspace(model, method, guide)
+        limits = method.limits._replace(gives_way=partial(self.gives_way, here))
+        steps: Steps = Subproblem(model, method._replace(limits=limits), draw)
+
+        def step(radius: float) -> Step:
+            nonlocal steps
+            found = steps(radius)
+            if self._store is None or found.is_factored:
+                return found
+            steps = self.steps(here, model, method)
+            better = steps(radius)
+            return better._replace(
+                inner_iterations=found.inner_iterations + better.inner_iterations
+            )
+
+        return step
+
+    def guide(self, here: Iterate, model: LocalModel) -> Guide | None:
+        """The factor as a preconditioner for a model at this iterate; None while CG serves."""
+        is_at_hand = here.matrix is not None or here.whole.matrix is not None
+        if self._store is None and (self._is_demanded or is_at_hand):
+            # A step with a factor is worth as many iterations as are free.
+            self._begin_if_paid(here, math.inf if self._is_demanded else FREE_ITERATIONS)
+            if self._store is None and self._is_demanded:
+                raise ValueError(
+                    f"factorize=True, but the Hessian of dimension {here.problem.dim} is too "
+                    f"large to factor. A dense one may have dimension {LARGEST_DENSE}, and a "
+                    f"sparse one a factor of {MOST_ENTRIES:.0e} entries. Leave factorize unset."
+                )
+        return self._store and Guide(self._store, here, model)
+
+    def gives_way(self, here: Iterate, iterations: int = 1) -> bool:
+        """Count iterations of a slow CG, and say whether a factor should take over."""
+        self._work += iterations
+        # Brief solves count a little too: better steps may save most of a long run's iterations.
+        work = self._work + here.problem.hessian_products / FREE_ITERATIONS
+        if work >= min(here.problem.dim, LEAST_SURVEY):
+            self._begin_if_paid(here, work)
+        return self._store is not None
+
+    def _begin_if_paid(self, here: Iterate, work: float) -> None:
+        if work < self._due:
+            return
+        given = here.whole.matrix if here.matrix is None else here.matrix
+        survey = self._survey = self._survey or Survey(Nodes(here.problem, here.point), given)
+        survey.catch_up(here, work)
+        price = survey.plan.prices.renewal if survey.plan else math.inf
+        if survey.plan and price <= work:
+            self._store = Store(survey, self._work)
+        self._due = min(price, survey.due)
+        if self._due == math.inf:
+            self._survey = None  # for its memory
+
+
+def factoring_for(problem: Problem, options: Options, x: Point) -> Factoring | None:
+    """That of a run from x; None if the run is not to factor."""
+    if options.factorize is False:
+        return None
+    if obstacle := _obstacle(x):
+        if options.factorize:
+            raise ValueError(f"factorize=True, but {obstacle}. Leave factorize unset.")
+        return None
+    has_own_method = problem.is_preconditioned or options.always_randomize
+    is_sharded = any(library_of(part).is_sharded(part) for part in leaves(x))
+    if options.factorize is None and (has_own_method or is_sharded or not options.adapts_target):
+        return None
+    return Factoring(is_demanded=bool(options.factorize))
+
+
+def _obstacle(x: Point) -> str:
+    """Why no Hessian can be assembled at such points, whatever its size."""
+    if not all(hasattr(part, "dtype") for part in leaves(x)):
+        return "the point does not consist of arrays"
+    if any(library_of(part).spans_processes(part) for part in leaves(x)):
+        return "other processes hold parts of the point"
+    return ""

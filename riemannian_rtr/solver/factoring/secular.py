@@ -1,0 +1,56 @@
+"""The exact trust-region step of a model in a few variables, by the secular equation."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays.types import Array
+
+_ACCURACY = 1e-9
+"""The relative error of the step's length."""
+_MOST_ITERATIONS = 100
+
+
+class Minimizer(NamedTuple):
+    """The s that minimizes ⟨g, s⟩ + ½⟨s, (H + shift·I)s⟩ in a ball."""
+
+    weights: list[float]
+    norm: float
+    multiplier: float
+    """The μ ≥ shift with (H + μI)s = −g."""
+    decrease: float
+    """That of the model without its shift."""
+    is_on_the_boundary: bool = False
+    is_convex: bool = True
+
+
+def least_in_a_ball(gradient: Array, hessian: Array, shift: float, radius: float) -> Minimizer:
+    """Solve 1/‖s(μ)‖ = 1/radius by Newton's method, which approaches μ from below."""
+    if not gradient.size:
+        return Minimizer([], 0.0, shift, 0.0)
+    values, vectors = (
+        (hessian[0], np.ones((1, 1))) if hessian.size == 1 else np.linalg.eigh(hessian)
+    )
+    # As plain floats, which are faster for so few; and with the radius as the unit of length.
+    curvatures, slopes = values.tolist(), [g / radius for g in (gradient @ vectors).tolist()]
+    lowest = curvatures[0]
+    gaps, least = [c - lowest for c in curvatures], max(lowest + shift, 0.0)
+    # The unknown is μ + λ_min, which keeps its digits where μ is near −λ_min.
+    offset = max(least, *(abs(g) - gap for g, gap in zip(slopes, gaps, strict=True)))
+    for _ in range(_MOST_ITERATIONS):
+        s = [g and -g / (gap + offset) for g, gap in zip(slopes, gaps, strict=True)]
+        if (norm := math.hypot(*s)) <= 1 + _ACCURACY:
+            break
+        rate = sum(y and y * y / (gap + offset) for y, gap in zip(s, gaps, strict=True))
+        offset += (norm - 1) * norm * norm / rate
+    is_convex = lowest + shift >= 0
+    if not (offset or is_convex):  # the hard case: g has no part along the negative curvature
+        s[0], norm = math.sqrt(max(0.0, 1 - norm * norm)), 1.0
+    multiplier = offset - lowest if offset > least or not is_convex else shift
+    # In this form all terms have one sign.
+    decrease = sum(y * (multiplier * y - g) for y, g in zip(s, slopes, strict=True)) / 2
+    length = radius / max(1.0, norm)
+    weights = (length * (vectors @ s)).tolist()
+    decrease = decrease * radius * radius
+    return Minimizer(weights, length * norm, multiplier, decrease, multiplier > shift, is_convex)
