@@ -10,7 +10,12 @@ from scipy.sparse.linalg import splu
 
 LARGEST_DENSE = 2500
 """The largest dimension at which a matrix that is not sparse is factored."""
-_SYMMETRIC = {"diag_pivot_thresh": 0, "relax": 4, "panel_size": 4, "options": {"SymmetricMode": True}}
+_SYMMETRIC = {
+    "diag_pivot_thresh": 0,
+    "relax": 4,
+    "panel_size": 4,
+    "options": {"SymmetricMode": True},
+}
 """SuperLU's settings. Narrow panels save a third of the time on meshes and chains."""
 
 

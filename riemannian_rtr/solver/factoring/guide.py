@@ -129,8 +129,8 @@ class Guide:
 
     def _assembled(self) -> _Hessian:
         here, survey, work = self._here, self.store.survey, self.store.work
-        plan = survey.plan_for(here)
-        frame = frame_at(here, survey.nodes)
+        plan, frame = survey.plan, frame_at(here, survey.nodes)
+        assert plan is not None
         if plan.is_dense:
             matrix = dense_hessian(here, frame)
         elif plan.colouring is None:

@@ -52,6 +52,12 @@ class Pattern(NamedTuple):
         """The most ranges that a node meets. There are at least so many colours."""
         return int(np.diff(self.meets.indptr).max())
 
+    @property
+    def conflicts(self) -> float:
+        """A bound on the pairs of ranges that `colours` has to keep apart."""
+        degrees = np.diff(self.meets.indptr).astype(float)
+        return float(min(degrees @ degrees, self.meets.shape[1] ** 2) / 2)
+
     def probes(self, colours: Array) -> int:
         """The products that `refined` takes."""
         return _WAYS * (int(colours.max()) + 1)

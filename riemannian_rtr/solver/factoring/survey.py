@@ -1,6 +1,7 @@
 """Finds the cheapest way to assemble the Hessian, in stages that each wait until they are paid."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -16,10 +17,12 @@ from .nodes import Nodes
 from .pattern import Pattern
 from .prices import MOST_ENTRIES, Prices, dense_prices, frame_size, sparse_prices
 
-_SAMPLED_NODES = 3
-"""The nodes that are moved alone, to see whether the Hessian is dense."""
 LEAST_SURVEY = 40.0
 """The products that even the simplest pattern takes to find."""
+_SAMPLED_NODES = 3
+"""The nodes that are moved alone, to see whether the Hessian is dense."""
+_FILL_GROWTH = 16.0
+"""The ratio of a limit on the fill to the last one. The first is so many times the entries."""
 
 
 class Plan(NamedTuple):
@@ -31,107 +34,117 @@ class Plan(NamedTuple):
     """None if the matrix is dense, or given."""
 
 
+class _Sparsity(NamedTuple):
+    """A complete pattern, as far as its price depends on it."""
+
+    graph: Any
+    """Of the nodes that are no hubs."""
+    width: float = 1.0
+    """That of a node, on average."""
+    of_hubs: int = 0
+    """The entries in the hubs' columns."""
+    colouring: Colouring | None = None
+
+
 class Survey:
-    """What is known of the Hessian's pattern."""
+    """What is known of the Hessian's pattern: whether it is dense, what it is, and its fill."""
 
     def __init__(self, nodes: Nodes, given: Any) -> None:
-        """`given` is the Hessian as a matrix, if the user has one."""
-        self.nodes = nodes
-        self._complete: Pattern | None = None
-        self._partial: tuple[Pattern, Array] | None = None
-        """With its colours."""
+        """`given` is the Hessian as a matrix, if that is at hand."""
+        self.nodes, self._spent = nodes, 0
         fits = frame_size(nodes) <= MOST_ENTRIES
         dense = Plan(dense_prices(nodes, nodes.dim if given is None else 0))
         self.plan = self._dense = dense if fits and nodes.dim <= LARGEST_DENSE else None
         """The best one so far; None while none fits in memory."""
-        self._spent = 0
         self.due = math.inf
         """The work of the run, in products, from which on the next stage is paid for."""
+        self._stage: Callable[[Iterate], None] | None = None
+        self._complete: Pattern | None = None
         if scipy.sparse.issparse(given):
-            self._wait_for(sparse_prices(nodes, 0, given.nnz, given.nnz).renewal)
+            self._then(self._read, sparse_prices(nodes, 0, given.nnz, given.nnz))
         elif fits and given is None and sum(len(stack.entries) for stack in nodes.stacks) > 1:
-            self._wait_for(LEAST_SURVEY + self._least_prices(degree=2).renewal)
+            self._then(self._sample, self._least_prices(degree=2), LEAST_SURVEY)
 
     def catch_up(self, here: Iterate, work: float) -> None:
         """Take every stage that this much work has paid for."""
-        while self.due <= work and self.due < math.inf:
-            self._advance(here)
-
-    def plan_for(self, here: Iterate) -> Plan:
-        """The plan, once there is one."""
-        assert self.plan is not None
-        return self.plan
-
-    def _advance(self, here: Iterate) -> None:
-        nodes, given, before = self.nodes, here.whole.matrix, here.problem.hessian_products
-        self.due = math.inf
-        if scipy.sparse.issparse(given):
-            self._consider(0, given.nnz, fill(abs(given) + abs(given.T), MOST_ENTRIES), None)
-            return
-        # Active entries may become free, so they are probed too.
-        box = here.problem.box
-        probe = partial(_responding, here.with_active(box and box.fixed()), frame_at(here, nodes))
-        if self._partial is None:
-            alone = np.arange(nodes.widths.size) == _some(here, nodes.widths.size)[:, None]
-            degree = int(np.median([probe(node).sum() for node in alone]))
-            pattern = Pattern.unknown(nodes.places)
-        else:
-            pattern = self._partial[0].refined(self._partial[1], probe)
-            degree = pattern.degree + pattern.hubs.sum()
-        self._spent += here.problem.hessian_products - before
-        self._partial = None
-        if self._could_fit(pattern, degree):
-            self._go_on_with(pattern, degree)
+        while self._stage and self.due <= work:
+            stage, before = self._stage, here.problem.hessian_products
+            self._stage, self.due = None, math.inf
+            stage(here)
+            self._spent += here.problem.hessian_products - before
 
     def repeat(self, work: float) -> None:
         """Probe again once the run's work has doubled, since the pattern has missed an entry."""
-        if self.due == math.inf:
-            self.due, self._spent = 2 * max(work, self._spent), 0
+        if self._stage is None:
+            self._stage, self.due, self._spent = self._sample, 2 * max(work, self._spent), 0
 
-    def _could_fit(self, pattern: Pattern, degree: int) -> bool:
-        nodes, degrees = self.nodes, np.diff(pattern.meets.indptr).astype(float)
-        colours = degree * nodes.widths.mean()
-        conflicts = min(degrees @ degrees, float(pattern.meets.shape[1]) ** 2)
-        size = max(colours * nodes.ambient.size, conflicts / 10)
-        return bool(colours <= nodes.dim / 2 and size <= MOST_ENTRIES)
+    def _then(self, stage: Callable[[Iterate], None], least: Prices, probes: float = 0.0) -> None:
+        """Make a stage the next, unless a dense matrix costs less than it could lead to."""
+        if self._dense is None or least.renewal < self._dense.prices.renewal:
+            self._stage, self.due = stage, least.renewal + probes
+
+    def _read(self, here: Iterate) -> None:
+        if scipy.sparse.issparse(given := here.whole.matrix):
+            sparsity = _Sparsity(abs(given) + abs(given.T))
+            self._estimate(sparsity, _FILL_GROWTH * (given.nnz + self.nodes.dim), here)
+
+    def _sample(self, here: Iterate) -> None:
+        n, probe = self.nodes.widths.size, self._probe_at(here)
+        chosen = np.random.default_rng(self._spent).choice(n, _SAMPLED_NODES)
+        degree = int(np.median([probe(np.arange(n) == node).sum() for node in chosen]))
+        if self._could_fit(degree):
+            self._go_on_with(Pattern.unknown(self.nodes.places), degree)
+
+    def _refine(self, pattern: Pattern, colours: Array, here: Iterate) -> None:
+        pattern = pattern.refined(colours, self._probe_at(here))
+        degree = pattern.degree + int(pattern.hubs.sum())
+        if not self._could_fit(degree) or pattern.conflicts > MOST_ENTRIES:
+            return
+        if pattern.length > 1:
+            self._go_on_with(pattern, degree)
+            return
+        nodes, pattern = self.nodes, pattern.completed(self._complete)
+        self._complete, width = pattern, nodes.widths.mean()
+        of_hubs = nodes.widths[pattern.hubs].sum() * nodes.dim
+        sparsity = _Sparsity(pattern.meets, width, of_hubs, Colouring.of(pattern, nodes))
+        self._estimate(sparsity, _FILL_GROWTH * pattern.meets.nnz * width * width, here)
 
     def _go_on_with(self, pattern: Pattern, degree: int) -> None:
-        nodes = self.nodes
-        if pattern.length > 1:
-            self._partial = pattern, (colours := pattern.colours())
-            self._wait_for(
-                self._spent + pattern.probes(colours), self._least_prices(degree).renewal
-            )
-            return
-        pattern = self._complete = pattern.completed(self._complete)
-        of_hubs, width = nodes.widths[pattern.hubs].sum() * nodes.dim, nodes.widths.mean()
-        entries = pattern.meets.nnz * width * width + 2 * of_hubs
-        filled = fill(pattern.meets, MOST_ENTRIES / width / width) * width * width + of_hubs
-        filled += nodes.dim * (width - 1) / 2
-        if max(entries, filled) <= MOST_ENTRIES:
-            colouring = Colouring.of(pattern, nodes)
-            self._consider(colouring.count, entries, filled, colouring)
+        colours = pattern.colours()
+        stage = partial(self._refine, pattern, colours)
+        self._then(stage, self._least_prices(degree), self._spent + pattern.probes(colours))
 
-    def _consider(self, count: int, entries: float, filled: float, how: Colouring | None) -> None:
-        """Make a sparse plan the plan, if it fits and costs less than the dense one."""
-        if max(filled, count * self.nodes.ambient.size) <= MOST_ENTRIES:
-            plan = Plan(sparse_prices(self.nodes, count, entries, filled), False, how)
+    def _estimate(self, sparsity: _Sparsity, limit: float, here: Iterate) -> None:
+        """Make a plan if the fill is within a limit. Seeking more of it costs more, so it waits."""
+        (graph, width, of_hubs, colouring), nodes = sparsity, self.nodes
+        count, block = colouring.count if colouring else 0, width * width
+        entries, limit = graph.nnz * block + 2 * of_hubs, min(limit, MOST_ENTRIES - of_hubs)
+        if max(entries, count * nodes.ambient.size) > MOST_ENTRIES:
+            return
+        filled = block * fill(graph, limit / block) + nodes.dim * (width - 1) / 2
+        prices = sparse_prices(nodes, count, entries, min(filled, limit) + of_hubs)
+        if filled < math.inf:
+            plan = Plan(prices, is_dense=False, colouring=colouring)
             self.plan = min(plan, self._dense or plan, key=lambda p: p.prices.renewal)
+        elif limit < MOST_ENTRIES - of_hubs:
+            self._then(partial(self._estimate, sparsity, _FILL_GROWTH * limit), prices)
+
+    def _could_fit(self, degree: int) -> bool:
+        """Whether a Hessian whose nodes meet so many is sparse, and its products fit in memory."""
+        nodes, count = self.nodes, degree * self.nodes.widths.mean()
+        return bool(count <= nodes.dim / 2 and count * nodes.ambient.size <= MOST_ENTRIES)
 
     def _least_prices(self, degree: int) -> Prices:
-        """Those of a Hessian whose nodes each meet so many, and whose factor does not fill in."""
+        """Those of such a Hessian, if its factor does not fill in."""
         nodes = self.nodes
-        count = math.ceil(degree * nodes.widths.mean())
+        count = math.ceil(degree * nodes.dim / sum(len(stack.entries) for stack in nodes.stacks))
         return sparse_prices(nodes, count, count * nodes.dim, count * nodes.dim / 2)
 
-    def _wait_for(self, *prices: float) -> None:
-        """Make the next stage due at the largest price, unless a dense matrix costs less."""
-        if self._dense is None or prices[-1] < self._dense.prices.renewal:
-            self.due = max(prices)
-
-
-def _some(here: Iterate, count: int) -> Array:
-    return here.rng.choice(count, min(count, _SAMPLED_NODES), replace=False)
+    def _probe_at(self, here: Iterate) -> Callable[[Array], Array]:
+        box = here.problem.box  # active entries may become free, so they are probed too
+        return partial(
+            _responding, here.with_active(box and box.fixed()), frame_at(here, self.nodes)
+        )
 
 
 def _responding(here: Iterate, frame: Frame, moving: Array) -> Array:

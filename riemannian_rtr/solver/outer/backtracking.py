@@ -1,4 +1,4 @@
-"""A search back along a poor step, for a cost whose curvature jumps.
+"""A search back along a poor step, where the curvature jumps or the step is Newton's.
 
 A smaller trust region would turn the step towards the gradient, and the run would go from one
 jump to the next. A part of the Newton step crosses many at once.

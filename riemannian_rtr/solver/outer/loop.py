@@ -21,18 +21,15 @@ from ..subproblem.policy import subproblem_at
 from ..subproblem.projection import short_of_the_bounds
 from ..subproblem.recycling import SHRINK
 from ..subproblem.steps import Step, Steps, Trial
-from .backtracking import RADIUS_OVER_STEP, backtracked
+from .backtracking import backtracked
 from .fallback import hessian_fallback, with_hessian_fallback
+from .radius import next_radius, rescaled_radius
 from .ratio import as_rounded, noise_after, ratio
 from .start import Start, calibrated, largest_radius, with_length
 
 _CHANGE_OF_UNITS = 1e6
 """The change in the curvature h, as a factor, beyond which ℓ is measured anew under bounds. It
 means that variables in other units have become free."""
-_LEAP = 100.0
-"""The factor on the radius after a step that the model predicted almost exactly."""
-_EXACT = 1e-6
-"""The relative error of such a prediction, for a step of CG."""
 
 T = TypeVar("T")
 Abandon = Callable[[], Status | None]
@@ -108,7 +105,8 @@ def _iteration(
 
     point, cost = _trial_point(here, step, tangent)
     share = 1.0
-    if options.backtracks and follow is None:
+    is_newtons = step.is_factored and not step.stop.out_of_bounds
+    if (options.backtracks or is_newtons) and follow is None:
         share, step, point, cost = backtracked(here, step, point, cost, progress, options)
     if not options.is_papers_method:
         step = as_rounded(here, step, point, cost, progress)
@@ -119,7 +117,7 @@ def _iteration(
     progress = progress.after(trial, there or here, is_stationary)
     if nonfinite and step.hits_bound:  # the bound may be at fault, and not the radius
         return _State(here, radius, progress, short_of_the_bounds(here.model, steps))
-    radius = _next_radius(here, radius, step, trial, options, share)
+    radius = next_radius(here, radius, step, trial, options, share)
     return _State(there, radius, progress) if there else _State(here, radius, progress, steps)
 
 
@@ -146,30 +144,6 @@ def _at_the_end_of(step: Step, evaluate: Callable[[], T], undefined: T) -> T:
     return evaluate_or(evaluate, undefined) if step.hits_bound else evaluate()
 
 
-def _next_radius(
-    here: Iterate, radius: float, step: Step, trial: Trial, options: Options, share: float
-) -> float:
-    """The radius after a trial. `share` is below 1 if backtracking has shortened the step."""
-    if share < 1:
-        return min(1.0, RADIUS_OVER_STEP * share) * radius
-    if trial.nonfinite is Status.NONFINITE_GRADIENT and step.path_length:
-        radius = min(radius, step.path_length * here.scale.axis)  # or it would land there again
-    if not trial.accepted or trial.rho < options.shrink_ratio:
-        length = step.norm * here.scale.axis if step.is_factored else 0.0
-        return SHRINK * min(radius, length or radius)
-    if trial.rho > options.expand_ratio and step.stop.out_of_bounds:
-        return min(_growth(step, trial, options) * radius, largest_radius(here, options))
-    return radius
-
-
-def _growth(step: Step, trial: Trial, options: Options) -> float:
-    """The factor on the radius after a good step. It is 2 unless the model was all but exact."""
-    if options.is_papers_method:
-        return 2.0
-    error = abs(trial.actual - step.predicted - step.damping)
-    return _LEAP if error <= (1 / _LEAP if step.is_factored else _EXACT) * trial.actual else 2.0
-
-
 def _within_max_radius(
     here: Iterate, steps: Steps, radius: float, limit: float
 ) -> tuple[Step, float, Vector, float]:
@@ -188,7 +162,7 @@ def _within_max_radius(
 def _replaced(state: _State, replacement: Replace) -> _State:
     """The state with another model of the same point."""
     here, before = replacement.iterate, state.here.scale
-    radius = state.radius * (here.scale.stretch / before.stretch)
+    radius = rescaled_radius(here, before, state.radius, state.progress.last)
     if replacement.restart:
         here, first = with_hessian_fallback(calibrated, here)
         return _State(here, max(radius, first), state.progress.restarted())
