@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 
 import autograd.numpy as anp
 import numpy as np
+import scipy.optimize
 
-from riemannian_rtr import manifolds
+from riemannian_rtr import Constraint, manifolds
 from riemannian_rtr.arrays.types import Array, Cost, Point
 
 
@@ -19,6 +20,8 @@ class Stiff(NamedTuple):
     x0: Point
     optimum: float | None = None
     """None if it is known only as the best that the solvers reach."""
+    constraints: tuple[Constraint, ...] = ()
+    bounds: tuple[Any, Any] | None = None
 
 
 def _fit(name: str, design: Array, y: Array, ridge: float = 0.0) -> Stiff:
@@ -135,3 +138,47 @@ def sparse_cutest(n: int) -> Iterator[Stiff]:
     }
     for cost, x0 in starts.items():
         yield Stiff(f"{cost.__name__.upper()}, {n}", cost, manifolds.Euclidean(n), x0, 0.0)
+
+
+def control(n: int) -> Iterator[Stiff]:
+    """Four problems of about n variables with sparse constraints. Two are of optimal control."""
+    yield _steered("Van der Pol", n // 3, lambda q, v: (1 - q**2) * v - q, force=0.75)
+    yield _steered("pendulum", n // 3, lambda q, v: -anp.sin(q), force=np.inf)
+    yield _hanging_chain(n // 2)
+    yield _monotone_fit(n)
+
+
+def _steered(name: str, n: int, drift: Callable[[Array, Array], Array], force: float) -> Stiff:
+    """Bring an oscillator to rest, by the trapezoidal rule. A row is position, speed and force."""
+    dt, limits = 5 / (n - 1), np.tile([np.inf, np.inf, force], (n, 1))
+
+    def defects(x: Array) -> Array:
+        q, v, u = x[:, 0], x[:, 1], x[:, 2]
+        pairs = (q, v), (v, drift(q, v) + u)
+        steps = [s[1:] - s[:-1] - dt * (rate[1:] + rate[:-1]) / 2 for s, rate in pairs]
+        return anp.concatenate([q[:1] - 1, v[:1], *steps])
+
+    problem = lambda x: dt * anp.sum(x**2), manifolds.Euclidean(n, 3), np.zeros((n, 3))
+    bounds = None if force == np.inf else (-limits, limits)
+    return Stiff(f"{name}, {3 * n}", *problem, None, (Constraint(defects, 0, 0),), bounds)
+
+
+def _hanging_chain(n: int) -> Stiff:
+    """n joints between rigid links, with a length of 1.5 over a span of 1."""
+
+    def lengths(x: Array) -> Array:
+        joints = anp.concatenate([np.zeros((1, 2)), x, np.array([[1.0, 0.0]])])
+        return anp.sum((joints[1:] - joints[:-1]) ** 2, axis=1) * ((n + 1) / 1.5) ** 2
+
+    t = np.arange(1, n + 1) / (n + 1)
+    x0 = np.stack([t, 2 * t * (t - 1)], axis=1)
+    problem = lambda x: anp.mean(x[:, 1]), manifolds.Euclidean(n, 2), x0
+    return Stiff(f"hanging chain, {2 * n}", *problem, None, (Constraint(lengths, 1, 1),))
+
+
+def _monotone_fit(n: int) -> Stiff:
+    """The rising sequence nearest to noisy data."""
+    y = np.linspace(0, 1, n) + 0.3 * np.random.default_rng(0).standard_normal(n)
+    least = float(np.sum((scipy.optimize.isotonic_regression(y).x - y) ** 2))
+    problem = lambda x: anp.sum((x - y) ** 2), manifolds.Euclidean(n), np.zeros(n)
+    return Stiff(f"monotone fit, {n}", *problem, least, (Constraint(lambda x: x[1:] - x[:-1], 0),))

@@ -22,7 +22,7 @@ Results = dict[str, dict[str, rtr.Result]]
 
 def solve(case: Case, variant: Variant, seed: int) -> rtr.Result:
     if not variant.from_paper:
-        return case.solve(seed=seed)
+        return case.solve(seed=seed, factorize=False)  # the paper compares matrix-free methods
     return case.solve(
         **variant.options,
         initial_radius=case.manopt_radius / 8,

@@ -66,7 +66,7 @@ class Oblique(ArrayManifold, OfSpheres):
         self._set_name(m, n, *["axis=1"] * self._axis)
 
     def _members(self) -> Members:
-        return Members(self.dim, axes=(1,))
+        return Members(self.dim, axes=(1 - self._axis,))
 
     def tangent_space(self, x: Point) -> TangentSpace:
         return SpheresSpace(x, self._axis)

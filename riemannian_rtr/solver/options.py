@@ -131,6 +131,11 @@ class Options(SimpleNamespace):
         return type(self)(**vars(self) | changes)
 
     @property
+    def is_factoring(self) -> bool:
+        """Whether the run has begun to factor its Hessian."""
+        return bool(self.factoring and self.factoring.has_begun)
+
+    @property
     def is_noisy(self) -> bool:
         """Whether CG can start from a random vector."""
         return bool(self.subproblem == "tcg-bg" and self.noise != 0)

@@ -87,6 +87,10 @@ class Pattern(NamedTuple):
         kept = ~hubs[rows] & is_used[columns]
         return self._replace(meets=_boolean(rows[kept], columns[kept], self.meets.shape), hubs=hubs)
 
+    def is_within(self, other: Self) -> bool:
+        """Whether a complete pattern has nothing that another lacks."""
+        return not ((self.meets > other.meets).nnz or (self.hubs > other.hubs).any())
+
     def completed(self, earlier: Self | None) -> Self:
         """The symmetric pattern of nodes in their own order, with all that an earlier one had."""
         n, meets, hubs = self.hubs.size, self.meets[:, self.ranges], self.hubs

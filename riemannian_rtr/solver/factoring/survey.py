@@ -60,6 +60,8 @@ class Survey:
         """The work of the run, in products, from which on the next stage is paid for."""
         self._stage: Callable[[Iterate], None] | None = None
         self._complete: Pattern | None = None
+        self._patience = 1
+        """The factor on the wait for a repetition. It doubles while those find nothing new."""
         if scipy.sparse.issparse(given):
             self._then(self._read, sparse_prices(nodes, 0, given.nnz, given.nnz))
         elif fits and given is None and sum(len(stack.entries) for stack in nodes.stacks) > 1:
@@ -74,9 +76,11 @@ class Survey:
             self._spent += here.problem.hessian_products - before
 
     def repeat(self, work: float) -> None:
-        """Probe again once the run's work has doubled, since the pattern has missed an entry."""
+        """Probe again once that is paid for anew, since the pattern has missed an entry."""
         if self._stage is None:
-            self._stage, self.due, self._spent = self._sample, 2 * max(work, self._spent), 0
+            price = self._spent + self._least_prices(degree=2).renewal
+            self._stage, self.due, self._spent = self._sample, work + self._patience * price, 0
+            self._patience *= 2
 
     def _then(self, stage: Callable[[Iterate], None], least: Prices, probes: float = 0.0) -> None:
         """Make a stage the next, unless a dense matrix costs less than it could lead to."""
@@ -104,7 +108,9 @@ class Survey:
             self._go_on_with(pattern, degree)
             return
         nodes, pattern = self.nodes, pattern.completed(self._complete)
-        self._complete, width = pattern, nodes.widths.mean()
+        if self._complete is not None and pattern.is_within(self._complete):
+            return
+        self._complete, self._patience, width = pattern, 1, nodes.widths.mean()
         of_hubs = nodes.widths[pattern.hubs].sum() * nodes.dim
         sparsity = _Sparsity(pattern.meets, width, of_hubs, Colouring.of(pattern, nodes))
         self._estimate(sparsity, _FILL_GROWTH * pattern.meets.nnz * width * width, here)

@@ -9,6 +9,7 @@ from ..model import Sample
 from ..options import Options
 from ..probes import CANCELLATION, MISFIT, SAFETY
 from ..result import Certificate
+from ..scale import ILL_CONDITIONED
 from ..scaling.factors import equilibrated_if_ill_conditioned
 from ..scaling.length import misfit
 from ..status import DEGENERATE_BOUNDS, PLATEAU, SUCCESSES, Status
@@ -28,6 +29,9 @@ _LEAST_OVERLAP = 1e-2
 _NEGLIGIBLE_SHARE = 3e-6
 """The c for which a large well-scaled problem skips the last Newton step: if ‖g‖·max(ℓ, ‖x‖) ≤
 c·min(|f|, decrease so far), or |f| ≤ c²·decrease so far."""
+_WORTH_OF_A_DOUBT = 500
+"""The products that may go into a factor, where the test has met a curvature far below h. A small
+gradient can hide a large gain there."""
 
 
 def verify_success(
@@ -158,11 +162,20 @@ def _test_the_model(
     smallest = min(least.rayleigh_quotient, least.ritz_value)
     if rescaled := equilibrated_if_ill_conditioned(here, smallest, was_slow):
         return Replace(rescaled)
+    if _begins_to_factor(here, options, smallest):
+        return _test_the_model(here, progress, options, sample, probability)
     return (
         _weak_escape(here, progress, options, least)
         or _newton_step(here, progress, options, least)
         or certified(here, options, tolerance).with_warning(DEGENERATE_BOUNDS * least.is_partial)
     )
+
+
+def _begins_to_factor(here: Iterate, options: Options, least_curvature: float) -> bool:
+    """Whether a curvature far below h makes the run factor, at the last moment."""
+    is_in_doubt = ILL_CONDITIONED * least_curvature < here.scale.curvature
+    may_begin = options.factoring is not None and not options.is_factoring
+    return is_in_doubt and may_begin and options.factoring.gives_way(here, _WORTH_OF_A_DOUBT)
 
 
 def _after_a_slow_test(here: Iterate) -> Action:
@@ -230,13 +243,12 @@ def _newton_step(
     if options.gradient_tolerance is not None or (progress.has_stalled and here.is_at_a_flat_zero):
         return None
     model, scale = here.model, here.scale
-    # The shift covers what negative curvature the test has let pass, and the products' error.
-    shift = max(
-        default_shift(here), -2 * least.rayleigh_quotient, tolerances.curvature_rounding(here)
-    )
+    shift = default_shift(here)
+    if not options.is_factoring:  # CG must not meet what the test let pass, nor the products' error
+        shift = max(shift, -2 * least.rayleigh_quotient, tolerances.curvature_rounding(here))
     smallest = min(max(least.rayleigh_quotient, shift), scale.curvature)
     residual = tolerances.negligible_gradient(here, progress, smallest)
-    if not (here.problem.is_small or scale.equilibrated):
+    if not (here.problem.is_small or scale.equilibrated or options.is_factoring):
         size, gain = abs(here.cost), progress.gain(here)
         if size <= _NEGLIGIBLE_SHARE * _NEGLIGIBLE_SHARE * gain:
             return None

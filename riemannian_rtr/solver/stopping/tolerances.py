@@ -110,7 +110,7 @@ def curvature_tolerance(here: Iterate, options: Options, *, tight: bool) -> floa
     if tight:
         # Beside minimizers that are not isolated, a gradient implies about this much.
         implied = 0.0 if given is None else here.model.gradient_norm / scale.length
-        is_cheap = here.matrix is not None or (options.factoring and options.factoring.has_begun)
+        is_cheap = here.matrix is not None or options.is_factoring
         share = ASSEMBLED_CURVATURE if is_cheap else TIGHT_CURVATURE
         wanted = min(wanted, max(share * scale.curvature, implied), bound * to_scaled)
     # A Hessian that is exactly zero has no scale, and any tolerance is true of it.

@@ -40,8 +40,9 @@ def subproblem_at(here: Iterate, options: Options, tolerance: float) -> Steps:
     if not method.noise or here.model.preconditioner is not None:
         here.samples.clear()  # or they would stay in memory during CG
     model = here.model
-    if _slope(here) < model.gradient_norm:
+    if _slope(here) < model.gradient_norm and not options.is_factoring:
         # A variable that is stuck in its last bits would promise a gain that no step can have.
+        # A factor needs those entries, whose difference is the slope along a narrow valley.
         model = model._replace(gradient=here.gradient_beyond_rounding(), gradient_norm=here.slope)
     # Without a certificate, CG from noise is all that finds a saddle.
     is_last_look = randomized and not options.certify and here.model.gradient_norm <= tolerance
