@@ -114,8 +114,9 @@ def minimize(
         the Hessian's size, and at most 1e-3 for a well-scaled problem.
     failure_probability : float, default 1e-3
         The bound δ on the chance that a run ends with a false certificate.
-    max_iterations : int, default 1000
-        The most trust-region iterations, rejected steps included.
+    max_iterations : int, optional
+        The most trust-region iterations, rejected steps included. The default is 10·dim, and at
+        least 1000.
     max_time : float, optional
         The limit in seconds of wall-clock time, compilation included. It is checked before each
         iteration and each Hessian product, so a call of your code is never cut short.
@@ -123,6 +124,11 @@ def minimize(
         The most Hessian products in each curvature test. The default is 10,000 + 10·dim.
     min_iterations : int, default 3
         The fewest iterations before success. It applies only with ``certify=False``.
+    factorize : bool, optional
+        Whether a Cholesky factor of the Hessian guides the steps. By default it does once
+        conjugate gradients have been slow for long enough to pay for it. True factors from the
+        start, in place of any `preconditioner`, and raises `ValueError` if the factor would be
+        too large. False keeps the memory at a fixed number of vectors.
     x_scale : float, array or parts of the point, optional
         The typical size of each Euclidean variable, with one number for each other factor of a
         product. By default the solver measures them.
@@ -141,7 +147,8 @@ def minimize(
     shrink_ratio : float, default 0.25
         The radius is quartered if ρ is below this.
     expand_ratio : float, default 0.75
-        The radius is doubled if ρ is above this and the trust region cut the step short.
+        The radius is doubled if ρ is above this and the trust region cut the step short. It
+        grows a hundredfold if the model was all but exact.
     ratio_regularization : float, default 1000
         Both decreases in ρ get this many rounding errors of the cost, so that rounding cannot
         reject steps near convergence.
@@ -172,7 +179,8 @@ def minimize(
     min_inner_iterations : int, default 1
         The fewest CG iterations for a step.
     max_inner_iterations : int, optional
-        The most CG iterations for a step. The default is 100 + 2·dim.
+        The most CG iterations for a step. The default is 100 + 2·dim, and doubles after each
+        step that it cut short and that the model predicted well.
 
     Raises
     ------

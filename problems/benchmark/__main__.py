@@ -3,13 +3,14 @@
 import argparse
 from collections.abc import Sequence
 
-from . import bounded, compiled, nist, races, spellings, tables
+from . import bounded, compiled, factoring, nist, races, spellings, tables
 from .cutest import tables as cutest
 
 LIMITS = {
     "first-solve": tables.first_solves,
     "overhead": tables.overhead,
     "spellings": spellings.table,
+    "factoring": factoring.tables,
     "compiled": compiled.tables,
     "scaling": tables.scaling,
     "bounds": bounded.table,
@@ -19,7 +20,15 @@ LIMITS = {
     "nist": nist.table,
 }
 PARTS = [*races.RACES, *LIMITS]
-ON_REQUEST = "operator", "scaling", "constraints", "cutest-bounds", "cutest-constraints", "nist"
+ON_REQUEST = (
+    "operator",
+    "scaling",
+    "factoring",
+    "constraints",
+    "cutest-bounds",
+    "cutest-constraints",
+    "nist",
+)
 
 
 def main(argv: Sequence[str] | None = None) -> None:

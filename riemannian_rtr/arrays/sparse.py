@@ -41,6 +41,9 @@ def fill(matrix: Any, limit: float, has_time: Callable[[], object] = lambda: Tru
     """
     graph = scipy.sparse.csr_array(matrix, dtype=bool)
     graph = graph + scipy.sparse.eye_array(graph.shape[0], dtype=bool, format="csr")
+    envelope = float((np.arange(graph.shape[0]) - _least_in_each_row(graph, graph.indices)).sum())
+    if envelope <= min(limit, 2 * graph.nnz):  # a narrow band, to which the factor can keep
+        return envelope
     rng, entries, sizes = np.random.default_rng(0), 0.0, np.ones(graph.shape[0])
     while (n := sizes.sum()) and entries <= limit:
         graph, sizes = _with_twins_merged(graph, sizes, rng)
@@ -70,5 +73,9 @@ def _with_twins_merged(graph: Any, sizes: Any, rng: np.random.Generator) -> tupl
 def _independent_vertices(graph: Any, degrees: Any, rng: np.random.Generator) -> Any:
     """Those of low degree that come before all their neighbours. Each is its own neighbour."""
     order = degrees + rng.random(degrees.size)
-    first_neighbour = np.minimum.reduceat(order[graph.indices], graph.indptr[:-1])
+    first_neighbour = _least_in_each_row(graph, order[graph.indices])
     return (order == first_neighbour) & (degrees <= max(2 * degrees.min(), np.median(degrees)))
+
+
+def _least_in_each_row(graph: Any, values: Any) -> Any:
+    return np.minimum.reduceat(values, graph.indptr[:-1])

@@ -52,7 +52,8 @@ def minimize(
     **options
         `gradient_tolerance`, `curvature_tolerance`, `failure_probability`, `x_scale`,
         `max_iterations`, `max_inner_iterations` and `max_certificate_iterations`, as for
-        `riemannian_rtr.minimize`. Each may be traced, and its value is then not checked.
+        `riemannian_rtr.minimize`, but the limit on inner iterations never rises. Each may be
+        traced, and its value is then not checked.
 
     Returns
     -------

@@ -85,8 +85,8 @@ class RandomizedTrustRegions(pymanopt.optimizers.TrustRegions):  # type: ignore[
         Our `ratio_regularization`.
     max_time : float, default 1000
         The limit in seconds of wall-clock time.
-    max_iterations : int, default 1000
-        The most trust-region iterations.
+    max_iterations : int, optional
+        The most trust-region iterations. The default is 10·dim, and at least Pymanopt's 1000.
     min_gradient_norm : float, optional
         Our `gradient_tolerance`, whose default follows the units of the problem.
     min_step_size, max_cost_evaluations : optional

@@ -205,7 +205,8 @@ def test_many_bounds_and_sparse_constraints_take_memory_in_proportion():
     sums = rtr.as_operator(scipy.sparse.kron(scipy.sparse.eye_array(n // 10), np.ones((1, 10))))
     limits = {"bounds": (0, None), "constraints": Constraint(lambda x: sums @ x, 1, 1)}
     problem = lambda x: anp.sum((x - target) ** 2), m.Euclidean(n)
-    assert traced_peak(lambda: results.append(certified(*problem, **limits))) < 100 * 8 * n
+    peak = traced_peak(lambda: results.append(certified(*problem, **limits, factorize=False)))
+    assert peak < 100 * 8 * n
     ordered = -np.sort(-target.reshape(-1, 10))
     levels = ((ordered.cumsum(axis=1) - 1) / np.arange(1, 11)).max(axis=1)
     np.testing.assert_allclose(

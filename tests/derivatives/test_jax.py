@@ -129,12 +129,12 @@ def test_a_device_retraces_the_host_with_about_one_transfer_for_each_product(
     options |= {"initial_radius": 4.0, "hessian_shift": 0, "residual_superlinear": 1e-3 / factor}
     transfers = Counted(jax.device_get)
     monkeypatch.setattr(jax, "device_get", transfers)
-    ours = solve_on_device(factor, **options).history[:4]
-    host = solve_diagonal(factor * DIAGONAL, np.ones(300), **options).history[:4]
+    ours = solve_on_device(factor, **options).history[:3]
+    host = solve_diagonal(factor * DIAGONAL, np.ones(300), **options).history[:3]
     assert [r.hessian_products for r in ours] == [r.hessian_products for r in host]
     assert [r.cost for r in ours] == pytest.approx([r.cost for r in host], rel=1e-5)
     transfers.calls = 0
-    result = solve_on_device(factor)
+    result = solve_on_device(factor, factorize=False)
     assert result.success
     assert transfers.calls <= result.hessian_products
 

@@ -55,8 +55,13 @@ def frame_at(here: Iterate, nodes: Nodes) -> Frame:
     spans = [np.linalg.qr(_blocks(flats, stack))[0] for stack in curved]
     for stack, span in zip(curved, spans, strict=True):
         flats[: stack.width, stack.entries] = span.transpose(2, 0, 1)
-    if not _is_adjoint(frame, model, flats):
+    mixed = here.rng.standard_normal(width) @ flats
+    v, error = frame.raised(model, mixed), model.vectors.eps**0.25
+    image, squared = frame.flat(model, v), model.inner(v, v)
+    if not abs(mixed @ image - squared) <= error * squared:
         return _by_inner_products(here, _joined(nodes, spans))
+    if np.linalg.norm(image - mixed) <= error * error * np.linalg.norm(mixed):  # the ambient metric
+        return _joined(nodes, spans)
     for flat in flats:
         flat[:] = frame.flat(model, frame.raised(model, flat))
     roots = [_root(U.mT @ _blocks(flats, s)) for s, U in zip(curved, spans, strict=True)]
@@ -91,13 +96,6 @@ def _joined(nodes: Nodes, blocks: list[Array]) -> Frame:
     W.eliminate_zeros()
     W = W.toarray() if SAFETY * W.nnz > math.prod(W.shape) else W
     return Frame(nodes, W, W.T)
-
-
-def _is_adjoint(frame: Frame, model: LocalModel, flats: Array) -> bool:
-    """Whether a gradient's inner products are those of its Euclidean form, as they should be."""
-    v = frame.raised(model, flats[0])
-    squared = model.inner(v, v)
-    return bool(abs(flats[0] @ frame.flat(model, v) - squared) <= model.vectors.eps**0.25 * squared)
 
 
 def _by_inner_products(here: Iterate, frame: Frame) -> Frame:

@@ -151,6 +151,9 @@ class Guide:
         if not free.all():
             (kept,) = free.nonzero()
             matrix = matrix[kept][:, kept]
+        before, work = here.problem.factorizations, store.work
         factor = factored(here.problem, matrix, shift, store.definite_shift)
+        # Those that only sought the shift are a debt, which puts off the next renewal.
+        store.work -= hessian.plan.prices.factor * max(0, here.problem.factorizations - before - 1)
         store.definite_shift = factor.shift if factor.is_indefinite else store.definite_shift
-        return _Factored(factor, factors, free, here.scale.curvature + factor.shift, store.work)
+        return _Factored(factor, factors, free, here.scale.curvature + factor.shift, work)

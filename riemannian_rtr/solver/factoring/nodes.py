@@ -37,19 +37,24 @@ class Nodes:
 
     def __init__(self, problem: Problem, x: Point) -> None:
         self.ambient, self.dim, self.is_flat = Coordinates(x), problem.dim, problem.is_flat
-        self._problem, self._x = problem, x
+        self.problem, self._x = problem, x
 
     @cached
     def stacks(self) -> list[Stack]:
         """One for each factor that has entries."""
         stacks: list[Stack] = []
-        map_leaves(partial(_append, stacks), self._problem.layout, self._problem.members, self._x)
+        map_leaves(partial(_append, stacks), self.problem.layout, self.problem.members, self._x)
         return stacks
 
     @cached
     def curved(self) -> list[Stack]:
         """Those that are not Euclidean."""
         return [] if self.is_flat else [stack for stack in self.stacks if not stack.is_euclidean]
+
+    @property
+    def count(self) -> int:
+        """The number of nodes."""
+        return sum(len(stack.entries) for stack in self.stacks)
 
     @cached
     def widths(self) -> Array:

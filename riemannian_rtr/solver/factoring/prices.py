@@ -1,7 +1,7 @@
 """What factoring costs, in Hessian products, from sizes alone. So a seed repeats its run.
 
-Each formula is a time in microseconds on a common processor. Only their ratios matter. A product
-is taken to be as cheap as its Hessian's size makes likely, so dearer ones only add to the gain.
+Each formula is a time in microseconds on a common processor, and only their ratios matter. A
+product is taken to be about as cheap as its size allows, so dearer ones only add to the gain.
 """
 
 from typing import NamedTuple
@@ -9,7 +9,9 @@ from typing import NamedTuple
 from .nodes import Nodes
 
 MOST_ENTRIES = 2e7
-"""The most entries of a sparse factor, of a frame, or of the products of one assembly."""
+"""The most entries of a sparse matrix or its factor, of a frame, or of one assembly's products."""
+_AUTOMATIC = 3.0
+"""The time of a product by automatic differentiation, over one written by hand."""
 
 
 class Prices(NamedTuple):
@@ -19,6 +21,8 @@ class Prices(NamedTuple):
     factor: float
     vector: float
     """For one more vector of the subspace, or one iteration of the certificate."""
+    survey: float = 0.0
+    """For the work on graphs that finding a sparse pattern takes, besides its products."""
 
     @property
     def renewal(self) -> float:
@@ -29,13 +33,16 @@ class Prices(NamedTuple):
 def dense_prices(nodes: Nodes, products: int) -> Prices:
     """For a dense matrix that takes so many products."""
     d = nodes.dim
-    return _prices(nodes, products, d * d / 1e4, 30 + d * d / 100 + d**3 / 6e4, d * d / 1e3)
+    times = Prices(0.0, 30 + d * d / 100 + d**3 / 6e4, d * d / 1e3)
+    return _in_products(times, nodes, products, d * d / 1e4)
 
 
 def sparse_prices(nodes: Nodes, products: int, entries: float, fill: float) -> Prices:
     """For a matrix of so many entries, whose factor has `fill` below its diagonal."""
-    factor = 400 + nodes.dim / 4 + fill / 16 + fill * fill / nodes.dim / 3e3
-    return _prices(nodes, products, entries / 200, factor, (nodes.dim + fill) / 300)
+    d, width = nodes.dim, nodes.dim / nodes.count
+    factor = 400 + d / 4 + fill / 16 + fill * fill / d / 3e3
+    times = Prices(entries / 50, factor, (d + fill) / 300, 8000 + 1.5 * entries / width / width)
+    return _in_products(times, nodes, products, entries / width / 1e3)
 
 
 def frame_size(nodes: Nodes) -> int:
@@ -43,9 +50,13 @@ def frame_size(nodes: Nodes) -> int:
     return nodes.ambient.size * max((stack.width for stack in nodes.curved), default=1)
 
 
-def _prices(nodes: Nodes, products: int, product: float, factor: float, solve: float) -> Prices:
-    """From the times of a product's arithmetic, of factoring, and of a solve with the factor."""
-    product += 20 + nodes.ambient.size / 200
-    frame = sum(1000 + s.entries.size * s.width * (0.1 + s.width / 2e3) for s in nodes.curved)
-    solve += sum(s.entries.size * s.width for s in nodes.curved) / 1e3
-    return Prices(products + frame / product, factor / product, 1 + (60 + solve) / product)
+def _in_products(times: Prices, nodes: Nodes, products: int, arithmetic: float) -> Prices:
+    """From the times of the linear algebra, and that of a product's own arithmetic."""
+    unit = 20 + nodes.ambient.size / 250 + arithmetic
+    unit *= _AUTOMATIC if nodes.problem.derivatives.automatic_hessian else 1
+    blocks = [(stack.entries.size * stack.width, stack.width) for stack in nodes.curved]
+    assembly = times.assembly + sum(1000 + size * (0.1 + width / 3e3) for size, width in blocks)
+    vector = times.vector + 60 + sum(size for size, _ in blocks) / 1e3
+    return Prices(
+        products + assembly / unit, times.factor / unit, 1 + vector / unit, times.survey / unit
+    )

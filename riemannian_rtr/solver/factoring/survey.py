@@ -64,7 +64,7 @@ class Survey:
         """The factor on the wait for a repetition. It doubles while those find nothing new."""
         if scipy.sparse.issparse(given):
             self._then(self._read, sparse_prices(nodes, 0, given.nnz, given.nnz))
-        elif fits and given is None and sum(len(stack.entries) for stack in nodes.stacks) > 1:
+        elif fits and given is None and nodes.count > 1:
             self._then(self._sample, self._least_prices(degree=2), LEAST_SURVEY)
 
     def catch_up(self, here: Iterate, work: float) -> None:
@@ -78,14 +78,13 @@ class Survey:
     def repeat(self, work: float) -> None:
         """Probe again once that is paid for anew, since the pattern has missed an entry."""
         if self._stage is None:
-            price = self._spent + self._least_prices(degree=2).renewal
-            self._stage, self.due, self._spent = self._sample, work + self._patience * price, 0
-            self._patience *= 2
+            self._stage, self.due = self._sample, work + self._patience * self._spent
+            self._patience, self._spent = 2 * self._patience, 0
 
     def _then(self, stage: Callable[[Iterate], None], least: Prices, probes: float = 0.0) -> None:
         """Make a stage the next, unless a dense matrix costs less than it could lead to."""
         if self._dense is None or least.renewal < self._dense.prices.renewal:
-            self._stage, self.due = stage, least.renewal + probes
+            self._stage, self.due = stage, least.renewal + least.survey + probes
 
     def _read(self, here: Iterate) -> None:
         if scipy.sparse.issparse(given := here.whole.matrix):
@@ -93,7 +92,7 @@ class Survey:
             self._estimate(sparsity, _FILL_GROWTH * (given.nnz + self.nodes.dim), here)
 
     def _sample(self, here: Iterate) -> None:
-        n, probe = self.nodes.widths.size, self._probe_at(here)
+        n, probe = self.nodes.count, self._probe_at(here)
         chosen = np.random.default_rng(self._spent).choice(n, _SAMPLED_NODES)
         degree = int(np.median([probe(np.arange(n) == node).sum() for node in chosen]))
         if self._could_fit(degree):
@@ -133,7 +132,7 @@ class Survey:
             plan = Plan(prices, is_dense=False, colouring=colouring)
             self.plan = min(plan, self._dense or plan, key=lambda p: p.prices.renewal)
         elif limit < MOST_ENTRIES - of_hubs:
-            self._then(partial(self._estimate, sparsity, _FILL_GROWTH * limit), prices)
+            self._then(partial(self._estimate, sparsity, _FILL_GROWTH * limit), prices, self._spent)
 
     def _could_fit(self, degree: int) -> bool:
         """Whether a Hessian whose nodes meet so many is sparse, and its products fit in memory."""
@@ -143,7 +142,7 @@ class Survey:
     def _least_prices(self, degree: int) -> Prices:
         """Those of such a Hessian, if its factor does not fill in."""
         nodes = self.nodes
-        count = math.ceil(degree * nodes.dim / sum(len(stack.entries) for stack in nodes.stacks))
+        count = math.ceil(degree * nodes.dim / nodes.count)
         return sparse_prices(nodes, count, count * nodes.dim, count * nodes.dim / 2)
 
     def _probe_at(self, here: Iterate) -> Callable[[Array], Array]:

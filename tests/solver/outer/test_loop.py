@@ -203,7 +203,7 @@ def test_memory_does_not_grow_with_the_inner_iterations():
     d = 50_000
     diagonal, x0 = np.logspace(0, 3, d), np.ones(d)
     tracemalloc.start()
-    result = solve_diagonal(diagonal, x0)
+    result = solve_diagonal(diagonal, x0, factorize=False)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert result.hessian_products > 500

@@ -152,7 +152,8 @@ def test_equilibrating_takes_a_fixed_number_of_vectors():
     def peak_in_vectors(d):
         cost, linearize, units = coupled_wells(d, 0)
         tracemalloc.start()
-        result = rtr.minimize(cost, m.Euclidean(d), 0.5 * units, linearize=linearize, seed=0)
+        options = {"linearize": linearize, "factorize": False, "seed": 0}
+        result = rtr.minimize(cost, m.Euclidean(d), 0.5 * units, **options)
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         assert result.success

@@ -86,7 +86,7 @@ def test_a_pass_tells_whether_an_eigenvalue_lies_between_the_tolerance_and_a_fin
 def test_a_test_that_runs_out_of_iterations_is_no_success():
     H = with_spectrum(np.logspace(-2, 2, 50), np.random.default_rng(0))
     problem = lambda x: x @ H @ x / 2, Euclidean(50), np.zeros(50)
-    result = rtr.minimize(*problem, max_certificate_iterations=3, seed=0)
+    result = rtr.minimize(*problem, max_certificate_iterations=3, factorize=False, seed=0)
     assert (result.status, result.success) == (rtr.Status.UNCERTIFIED, False)
     assert result.certificate is None
 
