@@ -70,7 +70,7 @@ class ManifoldProblem:
         self.dim, self.layout = geometry.dim, geometry.euclidean_parts()
         self.is_flat = all(leaves(self.layout))
         self.is_small = self._is_real_and_local and self.dim <= SMALL_DIM and self.is_flat
-        self.is_preconditioned = preconditioner is not None
+        self.is_built_in, self.is_preconditioned = geometry.built_in, preconditioner is not None
         self.metric_is_unbounded = geometry.metric_is_unbounded
         self._retraction = Retraction(
             geometry, self.oracle, self.box, self._arrays.numerical_errors

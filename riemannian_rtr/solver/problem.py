@@ -40,6 +40,8 @@ class Problem(Protocol):
     """The bounds on Euclidean entries. Nothing is evaluated outside them."""
     is_small: bool
     """Whether there are few variables, all real, Euclidean, and held by this process."""
+    is_built_in: bool
+    """Whether all formulas of the geometry are this package's own."""
     is_preconditioned: bool
     compact: bool
     metric_is_unbounded: bool

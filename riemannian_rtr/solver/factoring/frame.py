@@ -1,16 +1,22 @@
 """A basis of the tangent space that is orthonormal in the metric, from the protocol alone."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
 
+from ...arrays.sparse import LARGEST_DENSE
 from ...arrays.types import Array, Vector
 from ..iterate import Iterate
 from ..model import LocalModel
-from ..probes import SAFETY
+from ..probes import MISFIT, SAFETY, evaluate_or
 from .nodes import Nodes, Stack
+
+
+class Unusable(Exception):
+    """No frame serves at this point, as where a matrix has all but lost its rank."""
 
 
 class Frame(NamedTuple):
@@ -47,25 +53,44 @@ class Frame(NamedTuple):
 
 def frame_at(here: Iterate, nodes: Nodes) -> Frame:
     """The frame at an iterate. It takes two calls of the manifold for each dimension of a node."""
-    frame, model = Frame(nodes), here.whole
-    if not (curved := nodes.curved):
-        return frame
+    if not nodes.curved:
+        return Frame(nodes)
+    # Nothing else may have needed a user's manifold to embed its vectors in arrays.
+    if (frame := evaluate_or(partial(_checked_frame, here, nodes), None)) is None:
+        raise Unusable
+    return frame
+
+
+def _checked_frame(here: Iterate, nodes: Nodes) -> Frame | None:
+    """The first that passes: for the ambient metric, for that of the gradient, or for any."""
+    plain, model, curved = Frame(nodes), here.whole, nodes.curved
     width = max(1, *(stack.width for stack in curved))
-    flats = np.array([frame.flat(model, model.random_vector(here.rng)) for _ in range(width)])
-    spans = [np.linalg.qr(_blocks(flats, stack))[0] for stack in curved]
+    flats = np.array([plain.flat(model, model.random_vector(here.rng)) for _ in range(width)])
+    draws = [_blocks(flats, stack) for stack in curved]
+    ambient = _joined(nodes, [np.linalg.qr(draw)[0] for draw in draws])
+    if _is_orthonormal(here, ambient, model.vectors.eps**0.25):
+        return ambient
+    # A metric can give each entry a unit of its own, which uniform draws show.
+    units = [np.linalg.norm(draw, axis=-1, keepdims=True) for draw in draws]
+    units = [np.where(unit > 0, unit, np.inf) for unit in units]
+    spans = [np.linalg.qr(draw / unit)[0] / unit for draw, unit in zip(draws, units, strict=True)]
     for stack, span in zip(curved, spans, strict=True):
         flats[: stack.width, stack.entries] = span.transpose(2, 0, 1)
-    mixed = here.rng.standard_normal(width) @ flats
-    v, error = frame.raised(model, mixed), model.vectors.eps**0.25
-    image, squared = frame.flat(model, v), model.inner(v, v)
-    if not abs(mixed @ image - squared) <= error * squared:
-        return _by_inner_products(here, _joined(nodes, spans))
-    if np.linalg.norm(image - mixed) <= error * error * np.linalg.norm(mixed):  # the ambient metric
-        return _joined(nodes, spans)
     for flat in flats:
-        flat[:] = frame.flat(model, frame.raised(model, flat))
+        flat[:] = plain.flat(model, plain.raised(model, flat))
     roots = [_root(U.mT @ _blocks(flats, s)) for s, U in zip(curved, spans, strict=True)]
-    return _joined(nodes, [np.linalg.solve(C, U.mT).mT for C, U in zip(roots, spans, strict=True)])
+    frame = _joined(nodes, [np.linalg.solve(C, U.mT).mT for C, U in zip(roots, spans, strict=True)])
+    if not _is_orthonormal(here, frame, MISFIT) and not here.problem.is_built_in:
+        frame = _by_inner_products(here, ambient) if nodes.dim <= LARGEST_DENSE else frame
+    return frame if _is_orthonormal(here, frame, MISFIT) else None
+
+
+def _is_orthonormal(here: Iterate, frame: Frame, error: float) -> bool:
+    """Whether random coordinates come back, and keep their length."""
+    model, c = here.whole, here.rng.standard_normal(frame.nodes.dim)
+    v, length = frame.vector(model, c), np.linalg.norm(c)
+    misses = np.linalg.norm(frame.coordinates(model, v) - c), abs(model.norm(v) - length)
+    return bool(sum(misses) <= error * length)
 
 
 def _blocks(flats: Array, stack: Stack) -> Array:

@@ -1,5 +1,6 @@
 """The factor as a preconditioner. It is renewed once using it has cost as much as that would."""
 
+import math
 import weakref
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -9,13 +10,11 @@ from ..blocks import Blockwise
 from ..box import Mask
 from ..iterate import Iterate
 from ..model import LocalModel
+from ..probes import CANCELLATION
 from .assembly import dense_hessian, given_hessian, rescaled, sparse_hessian
 from .factor import Factor, factored
-from .frame import Frame, frame_at
+from .frame import Frame, Unusable, frame_at
 from .survey import Plan, Survey
-
-_SLIGHT = 1e-4
-"""That multiple, in units of 1/h."""
 
 
 class _Hessian(NamedTuple):
@@ -104,8 +103,15 @@ class Guide:
         return frame.vector(self._model, y)
 
     def definite(self, r: Vector) -> Vector:
-        """The same plus a slight multiple of r, since the frame may have lost a direction."""
-        return self._model.vectors.axpy(_SLIGHT / self._factored.curvature, r, self(r))
+        """The same for CG, which cannot go on if the frame has lost a direction."""
+        z, inner = self(r), self._model.inner
+        if (
+            not inner(r, r) / self._factored.curvature
+            < self._model.dim * CANCELLATION * inner(r, z)
+            < math.inf
+        ):
+            raise Unusable
+        return z
 
     def way_down(self) -> Vector | None:
         """A random vector that is rich in negative curvature, if the matrix has any."""
@@ -156,4 +162,5 @@ class Guide:
         # Those that only sought the shift are a debt, which puts off the next renewal.
         store.work -= hessian.plan.prices.factor * max(0, here.problem.factorizations - before - 1)
         store.definite_shift = factor.shift if factor.is_indefinite else store.definite_shift
-        return _Factored(factor, factors, free, here.scale.curvature + factor.shift, work)
+        curvature = factor.shift + max(here.scale.curvature, matrix.diagonal().max(initial=0))
+        return _Factored(factor, factors, free, curvature, work)

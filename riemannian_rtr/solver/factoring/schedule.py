@@ -17,6 +17,7 @@ from ..options import Options
 from ..problem import Problem
 from ..subproblem.steps import Method, Step, Steps, Subproblem
 from ..subproblem.tcg import FREE_ITERATIONS
+from .frame import Unusable
 from .guide import Guide, Store
 from .nodes import Nodes
 from .prices import MOST_ENTRIES
@@ -53,36 +54,44 @@ class Factoring:
         if not self.has_begun:
             # With such curvatures CG is brief only because its steps are poor.
             self.gives_way(here, FREE_ITERATIONS if here.scale.is_ill_conditioned else 0)
-        if guide := self.guide(here, model):
-            return Subspace(model, method, guide)
         limits = method.limits._replace(gives_way=partial(self.gives_way, here))
-        steps: Steps = Subproblem(model, method._replace(limits=limits), draw)
+        by_cg = Subproblem(model, method._replace(limits=limits), draw)
+        subspace: Subspace | None = None
 
         def step(radius: float) -> Step:
-            nonlocal steps
-            found = steps(radius)
-            if self._store is None or found.is_factored:
-                return found
-            steps = self.steps(here, model, method)
-            better = steps(radius)
-            return better._replace(
-                inner_iterations=found.inner_iterations + better.inner_iterations
-            )
+            nonlocal subspace
+            spent = 0
+            while True:
+                if not subspace and (guide := self.guide(here, model)):
+                    subspace = Subspace(model, method, guide)
+                try:
+                    found = (subspace or by_cg)(radius)
+                except Unusable:
+                    subspace = None
+                    self.pause()
+                    continue
+                if subspace or not self.has_begun:
+                    return (
+                        found._replace(inner_iterations=spent + found.inner_iterations)
+                        if spent
+                        else found
+                    )
+                spent += found.inner_iterations
 
         return step
 
     def guide(self, here: Iterate, model: LocalModel) -> Guide | None:
         """The factor as a preconditioner for a model at this iterate; None while CG serves."""
-        is_at_hand = here.matrix is not None or here.whole.matrix is not None
-        if self._store is None and (self._is_demanded or is_at_hand):
-            # A step with a factor is worth as many iterations as are free.
-            self._begin_if_paid(here, math.inf if self._is_demanded else FREE_ITERATIONS)
-            if self._store is None and self._is_demanded:
+        if self._store is None and self._is_demanded:
+            self._begin_if_paid(here, math.inf)
+            if self._store is None:
                 raise ValueError(
                     f"factorize=True, but the Hessian of dimension {here.problem.dim} is too "
                     f"large to factor. A dense one may have dimension {LARGEST_DENSE}, and a "
                     f"sparse one a factor of {MOST_ENTRIES:.0e} entries. Leave factorize unset."
                 )
+        elif self._store is None and (here.matrix is not None or here.whole.matrix is not None):
+            self._begin_if_paid(here, FREE_ITERATIONS)  # it may cost less than those
         return self._store and Guide(self._store, here, model)
 
     def gives_way(self, here: Iterate, iterations: int = 1) -> bool:
@@ -94,12 +103,27 @@ class Factoring:
             self._begin_if_paid(here, work)
         return self._store is not None
 
+    def pause(self) -> None:
+        """Go back to CG after an `Unusable` frame, until the run's work has doubled."""
+        if self._is_demanded and not (self._survey and self._survey.nodes.problem.factorizations):
+            raise ValueError(
+                "factorize=True, but no orthonormal basis of the tangent space was found at x0. "
+                "The manifold must embed its vectors in arrays, and its metric must not be "
+                "singular to rounding. Leave factorize unset."
+            )
+        self._work = max(self._work, self._store.work if self._store else 0, LEAST_SURVEY)
+        self._store, self._is_demanded, self._due = None, False, 2 * max(self._work, self._due)
+
     def _begin_if_paid(self, here: Iterate, work: float) -> None:
         if work < self._due:
             return
         given = here.whole.matrix if here.matrix is None else here.matrix
         survey = self._survey = self._survey or Survey(Nodes(here.problem, here.point), given)
-        survey.catch_up(here, work)
+        try:
+            survey.catch_up(here, work)
+        except Unusable:
+            self.pause()
+            return
         price = survey.plan.prices.renewal if survey.plan else math.inf
         if survey.plan and price <= work:
             self._store = Store(survey, self._work)

@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Callable
-from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
+from ..factoring.frame import Unusable
 from ..factoring.guide import Guide
 from ..iterate import Iterate
 from ..model import LocalModel, Sample
@@ -44,10 +44,15 @@ class CurvatureTest(NamedTuple):
         """The verdict on a model, whatever the bounds."""
         factoring = self.options.factoring
         while True:
-            with suppress(CalledOff):
+            try:
                 if guide := factoring and factoring.guide(self.here, model):
                     return self._with_a_factor(model, guide)
                 return self._without_a_factor(model, sample or model.sample(self.here.rng))
+            except CalledOff:
+                sample = None
+            except Unusable:
+                sample = None
+                factoring.pause()
 
     def _without_a_factor(self, model: LocalModel, sample: Sample) -> Curvature:
         here, factoring = self.here, self.options.factoring

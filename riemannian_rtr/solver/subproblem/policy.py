@@ -11,7 +11,7 @@ from ..options import Options
 from ..probes import SAFETY
 from ..scale import RESCALING_PERIOD
 from .projection import Projection
-from .steps import Method, Solver, Steps, Subproblem
+from .steps import Method, Solver, Step, Steps, Subproblem
 from .tcg import InnerLimits
 
 _NOISE = 1e-6
@@ -39,15 +39,36 @@ def subproblem_at(here: Iterate, options: Options, tolerance: float) -> Steps:
 
     if not method.noise or here.model.preconditioner is not None:
         here.samples.clear()  # or they would stay in memory during CG
-    model = here.model
-    if _slope(here) < model.gradient_norm and not options.is_factoring:
-        # A variable that is stuck in its last bits would promise a gain that no step can have.
-        # A factor needs those entries, whose difference is the slope along a narrow valley.
-        model = model._replace(gradient=here.gradient_beyond_rounding(), gradient_norm=here.slope)
     # Without a certificate, CG from noise is all that finds a saddle.
     is_last_look = randomized and not options.certify and here.model.gradient_norm <= tolerance
     solver = Subproblem if is_last_look else _solver(here, options)
-    return _within_bounds(here, solver, model, solver(model, method, draw), Method(limits, shift))
+
+    def of(model: LocalModel) -> Steps:
+        steps = solver(model, method, draw)
+        return _within_bounds(here, solver, model, steps, Method(limits, shift))
+
+    if not _slope(here) < here.model.gradient_norm:
+        return of(here.model)
+    # A variable that is stuck in its last bits would promise a gain that no step can have.
+    slopes = here.gradient_beyond_rounding()
+    of_the_rest = of(here.model._replace(gradient=slopes, gradient_norm=here.slope))
+    # But a factor can tell from such slopes that several variables together have far to go.
+    return (
+        _unless_swallowed(here, of(here.model), of_the_rest)
+        if options.is_factoring
+        else of_the_rest
+    )
+
+
+def _unless_swallowed(here: Iterate, steps: Steps, others: Steps) -> Steps:
+    """These steps, or the others where rounding the new point would take much of one."""
+
+    def either(radius: float) -> Step:
+        step = steps(radius)
+        lost = here.model.distance(here.beyond_rounding(step.vector), step.vector)
+        return step if SAFETY * lost < step.norm else others(radius)
+
+    return either
 
 
 def newton_subproblem(here: Iterate, options: Options, residual: float, shift: float) -> Steps:
