@@ -56,6 +56,7 @@ def _in_products(times: Prices, nodes: Nodes, products: int, arithmetic: float) 
     unit *= _AUTOMATIC if nodes.problem.derivatives.automatic_hessian else 1
     blocks = [(stack.entries.size * stack.width, stack.width) for stack in nodes.curved]
     assembly = times.assembly + sum(1000 + size * (0.1 + width / 3e3) for size, width in blocks)
+    products += max((width for _, width in blocks), default=0)  # for the frame's calls
     vector = times.vector + 60 + sum(size for size, _ in blocks) / 1e3
     return Prices(
         products + assembly / unit, times.factor / unit, 1 + vector / unit, times.survey / unit

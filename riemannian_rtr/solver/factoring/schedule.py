@@ -63,7 +63,7 @@ class Factoring:
             spent = 0
             while True:
                 if not subspace and (guide := self.guide(here, model)):
-                    subspace = Subspace(model, method, guide)
+                    subspace = Subspace(model, method, guide, here.scale)
                 try:
                     found = (subspace or by_cg)(radius)
                 except Unusable:

@@ -25,8 +25,13 @@ class Minimizer(NamedTuple):
     is_convex: bool = True
 
 
-def least_in_a_ball(gradient: Array, hessian: Array, shift: float, radius: float) -> Minimizer:
-    """Solve 1/‖s(μ)‖ = 1/radius by Newton's method, which approaches μ from below."""
+def least_in_a_ball(
+    gradient: Array, hessian: Array, shift: float, radius: float, tolerated: float = 0.0
+) -> Minimizer:
+    """Solve 1/‖s(μ)‖ = 1/radius by Newton's method, which approaches μ from below.
+
+    A least curvature between −`tolerated` and 0 raises the shift until it has changed its sign.
+    """
     if not gradient.size:
         return Minimizer([], 0.0, shift, 0.0)
     values, vectors = (
@@ -35,6 +40,7 @@ def least_in_a_ball(gradient: Array, hessian: Array, shift: float, radius: float
     # As plain floats, which are faster for so few; and with the radius as the unit of length.
     curvatures, slopes = values.tolist(), [g / radius for g in (gradient @ vectors).tolist()]
     lowest = curvatures[0]
+    shift = max(shift, -2 * lowest) if -lowest < tolerated else shift
     gaps, least = [c - lowest for c in curvatures], max(lowest + shift, 0.0)
     # The unknown is μ + λ_min, which keeps its digits where μ is near −λ_min.
     offset = max(least, *(abs(g) - gap for g, gap in zip(slopes, gaps, strict=True)))

@@ -11,6 +11,7 @@ import numpy as np
 from ...arrays.types import Array, Vector
 from ..model import LocalModel
 from ..probes import SAFETY
+from ..scale import ILL_CONDITIONED, Scale
 from ..status import Halt, Status
 from ..subproblem.steps import Method, Step
 from ..subproblem.tcg import InnerStop
@@ -26,8 +27,13 @@ _REMAINDER = 1e-2
 class Subspace:
     """The subproblem at one point, as `Steps`. The vectors of a rejected step serve the next."""
 
-    def __init__(self, model: LocalModel, method: Method, guide: Guide) -> None:
+    def __init__(self, model: LocalModel, method: Method, guide: Guide, scale: Scale) -> None:
         self._model, self._method, self._guide = model, method, guide
+        self._implied = min(
+            SAFETY * model.gradient_norm / scale.length, scale.curvature / ILL_CONDITIONED
+        )
+        """The slight negative curvature that a gradient implies beside minimizers not isolated.
+        Following it to the boundary would gain nothing, and keep the gradient from falling."""
         self._basis: list[Vector] = []
         """Orthonormal in the metric."""
         self._products: list[Vector] = []
@@ -119,7 +125,8 @@ class Subspace:
 
     def _minimizer(self, radius: float) -> Minimizer:
         k, shift = len(self._basis), self._method.shift
-        return least_in_a_ball(self._slopes[:k], self._curvatures[:k, :k], shift, radius)
+        slopes, curvatures = self._slopes[:k], self._curvatures[:k, :k]
+        return least_in_a_ball(slopes, curvatures, shift, radius, self._implied)
 
     def _residual(self, least: Minimizer) -> Vector:
         """−g − (H + μI)s. Its part within the subspace is only the products' error."""

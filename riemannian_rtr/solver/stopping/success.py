@@ -30,8 +30,7 @@ _NEGLIGIBLE_SHARE = 3e-6
 """The c for which a large well-scaled problem skips the last Newton step: if ‖g‖·max(ℓ, ‖x‖) ≤
 c·min(|f|, decrease so far), or |f| ≤ c²·decrease so far."""
 _WORTH_OF_A_DOUBT = 500
-"""The products that may go into a factor, where the test has met a curvature far below h. A small
-gradient can hide a large gain there."""
+"""The products that may go into a factor, to settle a doubt at the end of a run."""
 
 
 def verify_success(
@@ -162,7 +161,8 @@ def _test_the_model(
     smallest = min(least.rayleigh_quotient, least.ritz_value)
     if rescaled := equilibrated_if_ill_conditioned(here, smallest, was_slow):
         return Replace(rescaled)
-    if _begins_to_factor(here, options, smallest):
+    may_begin = options.factoring and not options.is_factoring and _is_in_doubt(here, least)
+    if may_begin and options.factoring.gives_way(here, _WORTH_OF_A_DOUBT):
         return _test_the_model(here, progress, options, sample, probability)
     return (
         _weak_escape(here, progress, options, least)
@@ -171,11 +171,14 @@ def _test_the_model(
     )
 
 
-def _begins_to_factor(here: Iterate, options: Options, least_curvature: float) -> bool:
-    """Whether a curvature far below h makes the run factor, at the last moment."""
-    is_in_doubt = ILL_CONDITIONED * least_curvature < here.scale.curvature
-    may_begin = options.factoring is not None and not options.is_factoring
-    return is_in_doubt and may_begin and options.factoring.gives_way(here, _WORTH_OF_A_DOUBT)
+def _is_in_doubt(here: Iterate, least: Curvature) -> bool:
+    """Whether the small gradient may hide a large gain, along a curvature far below h."""
+    model, flat = here.model, here.scale.curvature / ILL_CONDITIONED
+    if least.rayleigh_quotient >= flat:
+        return least.ritz_value < flat
+    # Along a free gauge the gradient has no share.
+    slope = abs(model.inner(model.gradient, least.direction)) / model.norm(least.direction)
+    return slope > _LEAST_OVERLAP * model.gradient_norm
 
 
 def _after_a_slow_test(here: Iterate) -> Action:
@@ -248,7 +251,8 @@ def _newton_step(
         shift = max(shift, -2 * least.rayleigh_quotient, tolerances.curvature_rounding(here))
     smallest = min(max(least.rayleigh_quotient, shift), scale.curvature)
     residual = tolerances.negligible_gradient(here, progress, smallest)
-    if not (here.problem.is_small or scale.equilibrated or options.is_factoring):
+    is_cheap = here.problem.is_small or options.is_factoring
+    if not (is_cheap or scale.equilibrated or _is_in_doubt(here, least)):
         size, gain = abs(here.cost), progress.gain(here)
         if size <= _NEGLIGIBLE_SHARE * _NEGLIGIBLE_SHARE * gain:
             return None
