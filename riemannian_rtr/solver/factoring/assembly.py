@@ -49,22 +49,21 @@ class Colouring(NamedTuple):
         return int(self.colours.max()) + 1
 
 
-def sparse_hessian(here: Iterate, frame: Frame, colouring: Colouring) -> tuple[Any, bool]:
-    """The matrix, from a product for each colour; and whether it has missed an entry.
-
-    A missed entry lands in a place where none is expected, or makes another differ from its image.
-    """
+def sparse_hessian(here: Iterate, frame: Frame, colouring: Colouring) -> Any:
+    """The matrix, from a product for each colour."""
     colours, entries, places = colouring
     found = products(here, frame, 1.0 * (colours == np.arange(colouring.count)[:, None]))
-    one, image = _finite(found).take(places)
-    data = (one + image) / 2
-    matrix = scipy.sparse.csc_array((data, entries.indices, entries.indptr), shape=entries.shape)
+    data = _finite(found).take(places).mean(axis=0)
+    return scipy.sparse.csc_array((data, entries.indices, entries.indptr), shape=entries.shape)
+
+
+def misses_an_entry(here: Iterate, frame: Frame, matrix: Any) -> bool:
+    """Whether some row of a sparse matrix disagrees with one more product."""
+    v = here.rng.uniform(1, 2, frame.nodes.dim) * frame.nodes.free(here.active)
+    (product,) = products(here, frame, v[None])
     error = math.cbrt(max(here.problem.eps, here.model.hessian_error))
-    sizes = abs(found).max(axis=0)
-    is_skew = (abs(one - data) > error * sizes[entries.indices]).any()
-    found.put(places, 0.0)
-    is_hub = np.diff(entries.indptr) == len(sizes)
-    return matrix, bool(is_skew or (abs(found).max(axis=0) > error * sizes)[~is_hub].any())
+    sizes = np.bincount(matrix.indices, abs(matrix.data), v.size)
+    return bool((abs(product - matrix @ v) > error * sizes).any())
 
 
 def dense_hessian(here: Iterate, frame: Frame, *, one_sided: bool = False) -> Array:
@@ -94,6 +93,7 @@ def given_hessian(here: Iterate, nodes: Nodes) -> Any:
         return here.matrix
     if here.active is not None or factors is not None:
         matrix = rescaled(matrix, nodes.spread(factors) * nodes.free(here.active))
+    matrix = matrix.tocsc() if scipy.sparse.issparse(matrix) else matrix
     if not np.isfinite(_entries(matrix)).all():  # as in an active entry's row. Products will tell.
         matrix = matrix.copy()
         np.nan_to_num(_entries(matrix), copy=False, posinf=0.0, neginf=0.0)

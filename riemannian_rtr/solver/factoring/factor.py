@@ -1,25 +1,16 @@
 """The Cholesky factor of an assembled Hessian, shifted as little as keeps it definite."""
 
 import math
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.sparse
-from scipy.linalg.blas import dtrsv
 
-from ...arrays.sparse import factors_if_definite
-from ...arrays.types import Array
 from ..problem import Problem
-from .prices import MOST_ENTRIES
+from .cholesky import Solve, definite_solver
 
 SHIFT_RANGE = 30.0
 """The factor by which a shift may miss the one that is wanted."""
-_LONGEST_COLUMN = 30.0
-"""The c for which a column of over c√d entries is eliminated last, as part of a dense block."""
 _EPS = float(np.finfo(float).eps)
-
-Solve = Callable[[Array], Array]
 
 
 class Factor(NamedTuple):
@@ -62,40 +53,6 @@ def factored(problem: Problem, matrix: Any, wanted: float, guess: float) -> Fact
 
 
 def _solver(problem: Problem, matrix: Any, shift: float) -> Solve | None:
-    """b ↦ (A + shift·I)⁻¹b; None unless that matrix is positive definite."""
     problem.clock.check()
     problem.factorizations += 1
-    return (_sparse_solver if scipy.sparse.issparse(matrix) else _dense_solver)(matrix, shift)
-
-
-def _sparse_solver(matrix: Any, shift: float) -> Solve | None:
-    # SuperLU's ordering takes a time that grows with the square of a column's length.
-    is_hub = np.diff(matrix.indptr) > _LONGEST_COLUMN * math.sqrt(matrix.shape[0])
-    if not 0 < is_hub.sum() * is_hub.size <= MOST_ENTRIES or is_hub.all():
-        return (factors := factors_if_definite(matrix, shift)) and factors.solve
-    (hubs,), (rest,) = is_hub.nonzero(), (~is_hub).nonzero()
-    if (factors := factors_if_definite(matrix[rest][:, rest], shift)) is None:
-        return None
-    columns = matrix[:, hubs].toarray()
-    reach = factors.solve(columns[rest])
-    if (schur := _dense_solver(columns[hubs] - columns[rest].T @ reach, shift)) is None:
-        return None
-
-    def solve(b: Array) -> Array:
-        y = np.empty_like(b)
-        y[hubs] = schur(b[hubs] - b[rest] @ reach)
-        y[rest] = factors.solve(b[rest]) - reach @ y[hubs]
-        return y
-
-    return solve
-
-
-def _dense_solver(matrix: Array, shift: float) -> Solve | None:
-    shifted = matrix.copy()
-    shifted.flat[:: len(shifted) + 1] += shift
-    try:
-        # Not SciPy's, whose threads and NumPy's would stall each other. dtrsv has none.
-        upper = np.linalg.cholesky(shifted).T
-    except np.linalg.LinAlgError:
-        return None
-    return lambda b: dtrsv(upper, dtrsv(upper, b, trans=1))
+    return definite_solver(matrix, shift)

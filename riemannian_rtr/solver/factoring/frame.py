@@ -16,7 +16,7 @@ from .nodes import Nodes, Stack
 
 
 class Unusable(Exception):
-    """No frame serves at this point, as where a matrix has all but lost its rank."""
+    """No frame or factor serves at this point, as where a matrix has all but lost its rank."""
 
 
 class Frame(NamedTuple):

@@ -10,10 +10,12 @@ from ..blocks import Blockwise
 from ..box import Mask
 from ..iterate import Iterate
 from ..model import LocalModel
-from ..probes import CANCELLATION
-from .assembly import dense_hessian, given_hessian, rescaled, sparse_hessian
+from ..probes import CANCELLATION, SAFETY
+from ..subproblem.tcg import FREE_ITERATIONS
+from .assembly import dense_hessian, given_hessian, misses_an_entry, rescaled, sparse_hessian
 from .factor import Factor, factored
 from .frame import Frame, Unusable, frame_at
+from .prices import Prices
 from .survey import Plan, Survey
 
 
@@ -65,6 +67,7 @@ class Guide:
     def __init__(self, store: Store, here: Iterate, model: LocalModel) -> None:
         self.store, self._here, self._model = store, here, model
         self._free = store.survey.nodes.free(model.active)
+        self._spent = 0.0
         self._hessian: _Hessian
         self._factored: _Factored
 
@@ -73,21 +76,20 @@ class Guide:
 
         CG needs the inverse `as_symmetric` in the metric.
         """
-        store, here = self.store, self._here
+        store = self.store
         if store.hessian is not None:
-            store.work += store.hessian.plan.prices.vector
-        store.survey.catch_up(here, store.work)
-        if store.hessian is None or self._is_due(store.hessian, as_symmetric):
+            self._pay(store.hessian.plan.prices)
+        store.survey.catch_up(self._here, store.work)
+        if store.hessian is None or self._is_outworn(store.hessian, as_symmetric):
             store.hessian = store.factored = None  # to make room
             store.hessian = self._assembled()
         self._hessian, last = store.hessian, store.factored
-        is_paid = last is None or store.work - last.work >= self._hessian.plan.prices.factor
-        is_void = last is None or last.factors is not here.scale.factors
-        if last is None or is_void or (is_paid and not self._suits(last, shift)):
-            store.factored = last = None
-            store.factored = self._factor(shift)
-        self._factored = last or store.factored  # type: ignore[assignment]
-        return last is None
+        if last is not None and not self._is_unfit(last, shift):
+            self._factored = last
+            return False
+        store.factored = last = None
+        store.factored = self._factored = self._factor(shift)
+        return True
 
     def is_exact(self, shift: float) -> bool:
         """Whether the factor is the one that renewing it would give."""
@@ -121,7 +123,18 @@ class Guide:
     def _is_fresh(self, hessian: _Hessian) -> bool:
         return hessian.source() is self._here.whole.hessian and hessian.active is self._here.active
 
-    def _is_due(self, hessian: _Hessian, as_symmetric: bool) -> bool:
+    def _pay(self, prices: Prices) -> None:
+        self.store.work += prices.vector
+        self._spent += prices.vector
+        if self._spent > SAFETY * (prices.renewal + FREE_ITERATIONS):
+            raise Unusable  # renewing it has not helped
+
+    def _is_unfit(self, last: _Factored, shift: float) -> bool:
+        is_paid = self.store.work - last.work >= self._hessian.plan.prices.factor
+        has_other_variables = last.factors is not self._here.scale.factors
+        return has_other_variables or (is_paid and not self._suits(last, shift))
+
+    def _is_outworn(self, hessian: _Hessian, as_symmetric: bool) -> bool:
         is_paid = self.store.work - hessian.work >= hessian.plan.prices.renewal
         if self._is_fresh(hessian):
             return is_paid and hessian.plan is not self.store.survey.plan
@@ -142,8 +155,8 @@ class Guide:
         elif plan.colouring is None:
             matrix = given_hessian(here, frame.nodes)
         else:
-            matrix, has_missed = sparse_hessian(here, frame, plan.colouring)
-            if has_missed:
+            matrix = sparse_hessian(here, frame, plan.colouring)
+            if misses_an_entry(here, frame, matrix):
                 survey.repeat(work)
         source, free = weakref.ref(here.whole.hessian), frame.nodes.free(here.active)
         return _Hessian(matrix, frame, plan, source, here.scale.factors, here.active, free, work)

@@ -104,7 +104,7 @@ class Factoring:
         return self._store is not None
 
     def pause(self) -> None:
-        """Go back to CG after an `Unusable` frame, until the run's work has doubled."""
+        """Go back to CG after `Unusable`, until the run's work has doubled."""
         if self._is_demanded and not (self._survey and self._survey.nodes.problem.factorizations):
             raise ValueError(
                 "factorize=True, but no orthonormal basis of the tangent space was found at x0. "
