@@ -15,14 +15,19 @@ from ..iterate import Iterate
 from ..model import LocalModel, Sample
 from ..options import Options
 from ..problem import Problem
+from ..scale import ILL_CONDITIONED
 from ..subproblem.steps import Method, Step, Steps, Subproblem
 from ..subproblem.tcg import FREE_ITERATIONS
 from .frame import Unusable
 from .guide import Guide, Store
+from .newton import newton_step
 from .nodes import Nodes
 from .prices import MOST_ENTRIES
 from .subspace import Subspace
 from .survey import LEAST_SURVEY, Survey
+
+_STEP_PRICE = 5.0
+"""What an iteration of the trust-region method costs at least, in products."""
 
 
 class Factoring:
@@ -31,9 +36,12 @@ class Factoring:
     def __init__(self, *, is_demanded: bool) -> None:
         self._is_demanded = is_demanded
         self._work = 0.0
-        """The products that CG has spent beyond its free iterations."""
+        """The products that a factor would have saved so far."""
         self._due = 0.0
         """The work at which there is next something to do."""
+        self._last_cost = self._highest_cost = -math.inf
+        self._slight_steps = 0
+        """Those that added next to nothing to the decrease, as the last few of any run do."""
         self._survey: Survey | None = None
         self._store: Store | None = None
         """None until the run factors."""
@@ -51,15 +59,16 @@ class Factoring:
         draw: Callable[[], Sample] | None = None,
     ) -> Steps:
         """The subproblem of `here` or of one of its faces: by CG for as long as that pays."""
-        if not self.has_begun:
-            # With such curvatures CG is brief only because its steps are poor.
-            self.gives_way(here, FREE_ITERATIONS if here.scale.is_ill_conditioned else 0)
-        limits = method.limits._replace(gives_way=partial(self.gives_way, here))
-        by_cg = Subproblem(model, method._replace(limits=limits), draw)
+        if self._store is None:
+            self._count_the_last_step(here)
+        by_cg = Subproblem(model, method, draw, partial(self.gives_way, here))
+        newton = None if self._store else newton_step(here, model, method.shift)
         subspace: Subspace | None = None
 
         def step(radius: float) -> Step:
             nonlocal subspace
+            if newton and newton.norm < radius:
+                return newton
             spent = 0
             while True:
                 if not subspace and (guide := self.guide(here, model)):
@@ -70,13 +79,11 @@ class Factoring:
                     subspace = None
                     self.pause()
                     continue
-                if subspace or not self.has_begun:
-                    return (
-                        found._replace(inner_iterations=spent + found.inner_iterations)
-                        if spent
-                        else found
-                    )
                 spent += found.inner_iterations
+                if subspace:
+                    return found._replace(inner_iterations=spent)
+                if self._store is None:
+                    return found
 
         return step
 
@@ -90,18 +97,27 @@ class Factoring:
                     f"large to factor. A dense one may have dimension {LARGEST_DENSE}, and a "
                     f"sparse one a factor of {MOST_ENTRIES:.0e} entries. Leave factorize unset."
                 )
-        elif self._store is None and (here.matrix is not None or here.whole.matrix is not None):
-            self._begin_if_paid(here, FREE_ITERATIONS)  # it may cost less than those
+        elif self._store is None and here.matrix is not None:
+            self._begin_if_paid(here, FREE_ITERATIONS)  # it needs no more assembly
         return self._store and Guide(self._store, here, model)
 
-    def gives_way(self, here: Iterate, iterations: int = 1) -> bool:
-        """Count iterations of a slow CG, and say whether a factor should take over."""
-        self._work += iterations
-        # Brief solves count a little too: better steps may save most of a long run's iterations.
-        work = self._work + here.problem.hessian_products / FREE_ITERATIONS
-        if work >= min(here.problem.dim, LEAST_SURVEY):
-            self._begin_if_paid(here, work)
+    def gives_way(self, here: Iterate, work: float = 1.0) -> bool:
+        """Count work that a factor would have saved, and say whether one should take over."""
+        self._work += work
+        if self._work >= min(here.problem.dim, LEAST_SURVEY):
+            self._begin_if_paid(here, self._work)
         return self._store is not None
+
+    def _count_the_last_step(self, here: Iterate) -> None:
+        """CG may be brief only because its steps are poor."""
+        gain, self._last_cost = self._last_cost - here.cost, here.cost
+        self._highest_cost = max(self._highest_cost, here.cost)
+        is_slight = 0 < ILL_CONDITIONED * gain < self._highest_cost - here.cost
+        self._slight_steps += is_slight
+        if here.scale.is_ill_conditioned:
+            self.gives_way(here, FREE_ITERATIONS)
+        elif is_slight and self._slight_steps > FREE_ITERATIONS:
+            self.gives_way(here, _STEP_PRICE)
 
     def pause(self) -> None:
         """Go back to CG after `Unusable`, until the run's work has doubled."""

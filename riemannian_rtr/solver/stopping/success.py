@@ -149,6 +149,8 @@ def _test_the_model(
     test = CurvatureTest(here, tolerance, finer, probability, options)
     try:
         least = test.verdict(tolerances.negligible_gain(here, progress), other)
+        if _calls_for_a_factor(here, options, least):
+            least = test.verdict(tolerances.negligible_gain(here, progress))
     except OutOfIterations:
         return _after_a_slow_test(here)
     if not least.is_certified:
@@ -161,14 +163,18 @@ def _test_the_model(
     smallest = min(least.rayleigh_quotient, least.ritz_value)
     if rescaled := equilibrated_if_ill_conditioned(here, smallest, was_slow):
         return Replace(rescaled)
-    may_begin = options.factoring and not options.is_factoring and _is_in_doubt(here, least)
-    if may_begin and options.factoring.gives_way(here, _WORTH_OF_A_DOUBT):
-        return _test_the_model(here, progress, options, sample, probability)
     return (
         _weak_escape(here, progress, options, least)
         or _newton_step(here, progress, options, least)
         or certified(here, options, tolerance).with_warning(DEGENERATE_BOUNDS * least.is_partial)
     )
+
+
+def _calls_for_a_factor(here: Iterate, options: Options, least: Curvature) -> bool:
+    """Whether a pass leaves a doubt, for which the run begins to factor at the last moment."""
+    may_begin = least.is_certified and options.factoring and not options.is_factoring
+    is_wanted = may_begin and _is_in_doubt(here, least)
+    return bool(is_wanted and options.factoring.gives_way(here, _WORTH_OF_A_DOUBT))
 
 
 def _is_in_doubt(here: Iterate, least: Curvature) -> bool:

@@ -121,17 +121,21 @@ class Method(NamedTuple):
 
 
 Solver = Callable[..., Steps]
-"""Has the arguments of `Subproblem`, and solves the same problem."""
+"""Has the first three arguments of `Subproblem`, and solves the same problem."""
 
 
 class Subproblem:
     """The trust-region subproblem at one point, as `Steps`. It keeps CG's path for recycling."""
 
     def __init__(
-        self, model: LocalModel, method: Method, draw: Callable[[], Sample] | None = None
+        self,
+        model: LocalModel,
+        method: Method,
+        draw: Callable[[], Sample] | None = None,
+        gives_way: Callable[[], bool] | None = None,
     ) -> None:
-        """`draw` gives the direction of the noise."""
-        self._model, self._method, self._draw = model, method, draw
+        """`draw` gives the direction of the noise. `gives_way` is that of `InnerLimits`."""
+        self._model, self._method, self._draw, self._gives_way = model, method, draw, gives_way
         self._last: Step | None = None
         self._crossings: Crossings | None = None
 
@@ -145,7 +149,8 @@ class Subproblem:
         cg, theta, noise, curvature = self._start(radius)
         # Algorithm 2 needs ‖ξ‖ ≤ Δ/4, half of its inner ball.
         self._crossings = Crossings(self._ball(radius), 2 * noise if method.recycle else math.inf)
-        limits = method.limits._replace(rounding=method.limits.rounding * cg.residual_norm)
+        rounding = method.limits.rounding * cg.residual_norm
+        limits = method.limits._replace(rounding=rounding, gives_way=self._gives_way)
         stop = (tcg_bg if method.randomized else truncated_cg)(cg, radius, limits, self._crossings)
         return self._step(cg, theta, stop, 2 * noise, curvature)
 
