@@ -3,7 +3,7 @@
 import math
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import partial
 from statistics import geometric_mean
@@ -137,7 +137,7 @@ def _goal(case: Stiff, least: float) -> float:
     return least + AS_GOOD * abs(least) or min(1e-10, 1e-8 * case.cost(case.x0))
 
 
-def _row(name: str, cases: list[Stiff], peers: dict[str, Callable[..., Attempt]]) -> list[str]:
+def _row(name: str, cases: list[Stiff], peers: Mapping[str, Callable[..., Attempt]]) -> list[str]:
     attempts, goals = [], []
     for case in cases:
         ours = [_ours(case, None), _ours(case, False)]
@@ -156,7 +156,7 @@ def _row(name: str, cases: list[Stiff], peers: dict[str, Callable[..., Attempt]]
     return [name, *cells]
 
 
-def _table(groups: dict[str, list[Stiff]], peers: dict[str, Callable[..., Attempt]]) -> str:
+def _table(groups: dict[str, list[Stiff]], peers: Mapping[str, Callable[..., Attempt]]) -> str:
     rows = [_row(name, groups[name], peers) for name in progress(list(groups), "factoring")]
     return markdown_table(["Problem", "Ours", "`factorize=False`", *peers], rows)
 

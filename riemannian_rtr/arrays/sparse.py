@@ -51,7 +51,7 @@ def fill(matrix: Any, limit: float, has_time: Callable[[], object] = lambda: Tru
         if (degrees + sizes).min() > n / 4:  # the rest soon becomes dense
             entries += n * (n - 1) / 2
             return entries if entries <= limit else math.inf
-        if entries + sizes @ degrees > limit or not has_time():  # what is left will double
+        if entries + 2 * sizes @ degrees > limit or not has_time():  # what is left will quadruple
             break
         chosen = _independent_vertices(graph, degrees, rng)
         entries += sizes[chosen] @ (degrees + (sizes - 1) / 2)[chosen]

@@ -11,7 +11,7 @@ from ..solver.options import Options
 from ..solver.probes import SAFETY
 from ..solver.problem import SMALL_DIM
 from ..solver.status import Status
-from ..solver.stopping.tolerances import ASSEMBLED_CURVATURE, CURVATURE, GRADIENT, TIGHT_CURVATURE
+from ..solver.stopping.tolerances import CURVATURE, GRADIENT, TIGHT_CURVATURE
 from .iterate import InitialIterate, Iterate, State
 from .solution import first_status
 from .vectors import largest, nonzero
@@ -43,7 +43,9 @@ class Tolerances(NamedTuple):
 
 def first_curvature_tolerance(dim: int, eps: float) -> float:
     """The first ε. With few variables CG resolves every eigenvalue, whatever it is."""
-    return max(ASSEMBLED_CURVATURE if dim <= SMALL_DIM else TIGHT_CURVATURE, SAFETY * SAFETY * eps)
+    return max(
+        1e-3 * TIGHT_CURVATURE if dim <= SMALL_DIM else TIGHT_CURVATURE, SAFETY * SAFETY * eps
+    )
 
 
 def tolerances(here: Iterate, state: State, options: Options, geometry: Geometry) -> Tolerances:

@@ -210,6 +210,10 @@ class ManifoldProblem:
             return model.caveat
         return "the manifold's random directions are not known to be uniform"
 
+    def count_a_factorization(self) -> None:
+        self.clock.check()
+        self.factorizations += 1
+
     def counted(self, product: Operator) -> Operator:
         def hessian(v: Vector) -> Vector:
             self.clock.check()

@@ -90,6 +90,9 @@ class Problem(Protocol):
     def counted(self, product: Operator) -> Operator:
         """The same Hessian product, with its calls counted and subject to `max_time`."""
 
+    def count_a_factorization(self) -> None:
+        """Count one that is about to begin, subject to `max_time`."""
+
     def probe(self, x: Point, v: Vector) -> float:
         """The cost after a step that is only a measurement; +inf also if the cost raises there."""
 

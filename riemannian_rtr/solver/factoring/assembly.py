@@ -44,15 +44,15 @@ class Colouring(NamedTuple):
         return cls(colours, entries, np.array(places, np.int32))
 
     @property
-    def count(self) -> int:
-        """The number of products."""
+    def products(self) -> int:
+        """The number of colours."""
         return int(self.colours.max()) + 1
 
 
 def sparse_hessian(here: Iterate, frame: Frame, colouring: Colouring) -> Any:
     """The matrix, from a product for each colour."""
     colours, entries, places = colouring
-    found = products(here, frame, 1.0 * (colours == np.arange(colouring.count)[:, None]))
+    found = products(here, frame, 1.0 * (colours == np.arange(colouring.products)[:, None]))
     data = _finite(found).take(places).mean(axis=0)
     return scipy.sparse.csc_array((data, entries.indices, entries.indptr), shape=entries.shape)
 
@@ -108,7 +108,9 @@ def products(here: Iterate, frame: Frame, directions: Array) -> Array:
     x = nodes.ambient.flat(here.scaled_point) / here.scale.entries if model.hessian_error else None
     for flat in flats:
         if (moved := flat != 0).any():
-            hessian = model.hessian if x is None else here.hessian_for(np.linalg.norm(x[moved]))
+            hessian = (
+                model.hessian if x is None else here.hessian_for(math.sqrt(x[moved] @ x[moved]))
+            )
             flat[:] = frame.flat(model, hessian(frame.raised(model, flat)))
     return flats if frame.dual is None else flats @ frame.dual.T
 

@@ -31,8 +31,7 @@ def definite_solver(matrix: Any, shift: float) -> Solve | None:
     # A narrow band takes LAPACK a small part of SuperLU's time.
     places, is_below = columns * width + depths, depths >= 0
     band = np.bincount(places[is_below], matrix.data[is_below], n * width).reshape(n, width).T
-    band = band + np.eye(width, 1) * shift
-    lower, has_failed = dpbtrf(band, lower=1)
+    lower, has_failed = dpbtrf(band + shift * np.eye(width, 1), lower=1)
     return None if has_failed else lambda b: dpbtrs(lower, b, lower=1)[0]
 
 
@@ -40,7 +39,7 @@ def _sparse_solver(matrix: Any, shift: float) -> Solve | None:
     # SuperLU's ordering takes a time that grows with the square of a column's length.
     is_hub = np.diff(matrix.indptr) > _LONGEST_COLUMN * math.sqrt(matrix.shape[0])
     if not 0 < is_hub.sum() * is_hub.size <= MOST_ENTRIES or is_hub.all():
-        return (factors := factors_if_definite(matrix, shift)) and factors.solve
+        return None if (factors := factors_if_definite(matrix, shift)) is None else factors.solve
     (hubs,), (rest,) = is_hub.nonzero(), (~is_hub).nonzero()
     if (factors := factors_if_definite(matrix[rest][:, rest], shift)) is None:
         return None

@@ -53,6 +53,5 @@ def factored(problem: Problem, matrix: Any, wanted: float, guess: float) -> Fact
 
 
 def _solver(problem: Problem, matrix: Any, shift: float) -> Solve | None:
-    problem.clock.check()
-    problem.factorizations += 1
+    problem.count_a_factorization()
     return definite_solver(matrix, shift)

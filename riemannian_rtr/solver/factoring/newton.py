@@ -23,7 +23,7 @@ def newton_step(here: Iterate, model: LocalModel, shift: float) -> Step | None:
     """None unless such a matrix is at hand, and definite with the shift."""
     if not is_at_hand(model):
         return None
-    here.problem.factorizations += 1
+    here.problem.count_a_factorization()
     if (solve := definite_solver(model.matrix, shift)) is None:
         return None
     v = model.vectors.conform(-solve(model.gradient), "hess")

@@ -45,9 +45,9 @@ def sparse_prices(nodes: Nodes, products: int, entries: float, fill: float) -> P
     return _in_products(times, nodes, products, entries / width / 1e3)
 
 
-def frame_size(nodes: Nodes) -> int:
+def frame_size(nodes: Nodes) -> float:
     """The entries of the vectors from which a frame is made."""
-    return nodes.ambient.size * max((stack.width for stack in nodes.curved), default=1)
+    return float(nodes.ambient.size * max((stack.width for stack in nodes.curved), default=1))
 
 
 def _in_products(times: Prices, nodes: Nodes, products: int, arithmetic: float) -> Prices:

@@ -14,15 +14,17 @@ from ...arrays.types import Point
 from ..iterate import Iterate
 from ..model import LocalModel, Sample
 from ..options import Options
+from ..probes import SAFETY
 from ..problem import Problem
 from ..scale import ILL_CONDITIONED
 from ..subproblem.steps import Method, Step, Steps, Subproblem
 from ..subproblem.tcg import FREE_ITERATIONS
 from .frame import Unusable
-from .guide import Guide, Store
+from .guide import Guide
 from .newton import newton_step
 from .nodes import Nodes
 from .prices import MOST_ENTRIES
+from .store import Store
 from .subspace import Subspace
 from .survey import LEAST_SURVEY, Survey
 
@@ -41,7 +43,7 @@ class Factoring:
         """The work at which there is next something to do."""
         self._last_cost = self._highest_cost = -math.inf
         self._slight_steps = 0
-        """Those that added next to nothing to the decrease, as the last few of any run do."""
+        """Those that gained little of the cost and of its decrease, as the last few of any run do."""
         self._survey: Survey | None = None
         self._store: Store | None = None
         """None until the run factors."""
@@ -99,7 +101,7 @@ class Factoring:
                 )
         elif self._store is None and here.matrix is not None:
             self._begin_if_paid(here, FREE_ITERATIONS)  # it needs no more assembly
-        return self._store and Guide(self._store, here, model)
+        return None if self._store is None else Guide(self._store, here, model)
 
     def gives_way(self, here: Iterate, work: float = 1.0) -> bool:
         """Count work that a factor would have saved, and say whether one should take over."""
@@ -112,7 +114,8 @@ class Factoring:
         """CG may be brief only because its steps are poor."""
         gain, self._last_cost = self._last_cost - here.cost, here.cost
         self._highest_cost = max(self._highest_cost, here.cost)
-        is_slight = 0 < ILL_CONDITIONED * gain < self._highest_cost - here.cost
+        decrease = self._highest_cost - here.cost
+        is_slight = 0 < gain < min(decrease / ILL_CONDITIONED, abs(here.cost) / SAFETY)
         self._slight_steps += is_slight
         if here.scale.is_ill_conditioned:
             self.gives_way(here, FREE_ITERATIONS)

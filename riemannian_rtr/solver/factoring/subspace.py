@@ -72,7 +72,7 @@ class Subspace:
     def _direction(self, least: Minimizer, residual: Vector) -> Vector | None:
         """P⁻¹r; None if the step is good enough."""
         model, guide, limits = self._model, self._guide, self._method.limits
-        guide.store.multiplier = least.multiplier * least.is_on_the_boundary
+        guide.store.remember(least.multiplier * least.is_on_the_boundary)
         if len(self._basis) == model.dim:
             return None
         direction, norm = guide(residual), model.norm(residual)

@@ -84,7 +84,7 @@ def equilibrated_if_ill_conditioned(
     ):
         return None
     is_blurred = problem.is_small and problem.derivatives.gradient_error > 0
-    limit = MILD_IMBALANCE * (1 / SAFETY if is_spread or problem.dim <= SMALL_DIM else SAFETY)
+    limit = MILD_IMBALANCE * (1 / SAFETY if is_spread else SAFETY)
     is_needed = is_blurred or rows.differ(here, here.sample(), limit)
     return _equilibrated(here) if is_needed else None
 
@@ -107,9 +107,7 @@ def _measured(here: Iterate, *, compare_rows: bool, is_final: bool = False) -> I
     if not (compare_rows or is_ill_conditioned):
         return here.with_scale(is_provisional=True, measured_at=scale.measured_at)
     limit = MILD_IMBALANCE if scale.equilibrated else IMBALANCE
-    is_small_and_hard = is_ill_conditioned and here.problem.is_small
-    is_needed = is_small_and_hard or rows.differ(here, here.samples[0], limit)
-    return _equilibrated(here) if is_needed else here
+    return _equilibrated(here) if rows.differ(here, here.samples[0], limit) else here
 
 
 def _sampled(here: Iterate) -> Iterate:

@@ -16,7 +16,7 @@ from ..status import DEGENERATE_BOUNDS, PLATEAU, SUCCESSES, Status
 from ..subproblem.policy import default_shift, newton_subproblem
 from ..subproblem.steps import Step
 from ..subproblem.tcg import InnerStop
-from . import checks, tolerances
+from . import checks, diagnosis, tolerances
 from .actions import Action, Follow, Replace
 from .active_bounds import examine_active_bounds
 from .boundary import euclidean_escape
@@ -144,7 +144,7 @@ def _test_the_model(
             here.scale.curvature, progress.gain(here) / here.long_step / here.long_step
         )
         if tolerance > largest_curvature / SAFETY:  # so wide an ε would say nothing
-            return Stop(Status.UNCERTIFIED)
+            return diagnosis.random_cost(here, progress) or Stop(Status.UNCERTIFIED)
     finer = tolerances.finer_tolerance(here, progress, options, tolerance, asymmetry)
     test = CurvatureTest(here, tolerance, finer, probability, options)
     try:
@@ -245,6 +245,14 @@ def _weak_escape(
     return None if is_cut_short or -here.cost_change(step.vector, 1.0) < step.predicted / 4 else way
 
 
+def _newton_shift(here: Iterate, options: Options, least: Curvature) -> float:
+    """For CG, it covers what negative curvature the test has let pass, and the products' error."""
+    if options.is_factoring:
+        return default_shift(here)
+    rounding = tolerances.curvature_rounding(here)
+    return max(default_shift(here), -2 * least.rayleigh_quotient, rounding)
+
+
 def _newton_step(
     here: Iterate, progress: Progress, options: Options, least: Curvature
 ) -> Follow | None:
@@ -252,13 +260,10 @@ def _newton_step(
     if options.gradient_tolerance is not None or (progress.has_stalled and here.is_at_a_flat_zero):
         return None
     model, scale = here.model, here.scale
-    shift = default_shift(here)
-    if not options.is_factoring:  # CG must not meet what the test let pass, nor the products' error
-        shift = max(shift, -2 * least.rayleigh_quotient, tolerances.curvature_rounding(here))
+    shift = _newton_shift(here, options, least)
     smallest = min(max(least.rayleigh_quotient, shift), scale.curvature)
     residual = tolerances.negligible_gradient(here, progress, smallest)
-    is_cheap = here.problem.is_small or options.is_factoring
-    if not (is_cheap or scale.equilibrated or _is_in_doubt(here, least)):
+    if not (options.is_factoring or scale.equilibrated or _is_in_doubt(here, least)):
         size, gain = abs(here.cost), progress.gain(here)
         if size <= _NEGLIGIBLE_SHARE * _NEGLIGIBLE_SHARE * gain:
             return None

@@ -17,8 +17,6 @@ CURVATURE = 1e-3
 """The default bound on ε, and on its ratio to h where a smaller ε is out of reach."""
 TIGHT_CURVATURE = 8e-6
 """The default ratio of ε to h."""
-ASSEMBLED_CURVATURE = 8e-9
-"""The same where the dense Hessian has set the scale."""
 _RESOLVED = 1e-3
 """The accuracy to which a test at ε finds an isolated eigenvalue, as a share of ε."""
 _STEP = 3e-5
@@ -110,8 +108,7 @@ def curvature_tolerance(here: Iterate, options: Options, *, tight: bool) -> floa
     if tight:
         # Beside minimizers that are not isolated, a gradient implies about this much.
         implied = 0.0 if given is None else here.model.gradient_norm / scale.length
-        share = TIGHT_CURVATURE if here.matrix is None else ASSEMBLED_CURVATURE
-        wanted = min(wanted, max(share * scale.curvature, implied), bound * to_scaled)
+        wanted = min(wanted, max(TIGHT_CURVATURE * scale.curvature, implied), bound * to_scaled)
     # A Hessian that is exactly zero has no scale, and any tolerance is true of it.
     return max(wanted, SAFETY * curvature_rounding(here)) or bound * to_scaled
 
