@@ -45,10 +45,7 @@ def solve(
     `on_moving` or `on_rescaling`, the fault is corrected, and that function is told.
     """
     geometry = Geometry(manifold)
-    if preconditioner is not None:
-        require_function("preconditioner", preconditioner)
-    if (factorize := keywords.get("factorize")) is not None and checked("factorize", factorize):
-        preconditioner = None  # the factor takes its place
+    preconditioner = _preconditioner(preconditioner, keywords.get("factorize"))
     rng = generator(seed)
     start = starting_point(geometry, x0, rng, x0_name, on_moving)
     # JAX's threads and those of BLAS would stall each other.
@@ -85,6 +82,13 @@ def solve(
     if options.verbose:
         display.print_end(result)
     return result
+
+
+def _preconditioner(given: PointOperator | None, factorize: Any) -> PointOperator | None:
+    """The user's, unless a factor is to take its place."""
+    if given is not None:
+        require_function("preconditioner", given)
+    return None if factorize is not None and checked("factorize", factorize) else given
 
 
 def _options(

@@ -16,6 +16,8 @@ from .iterate import InitialIterate, Iterate, State
 from .solution import first_status
 from .vectors import largest, nonzero
 
+_TIGHTEST_CURVATURE = 8e-9
+"""The default ratio of ε to h for few variables."""
 _NEGLIGIBLE_SHARE = 1e-12
 """The share of the cost, and of its decrease so far, that is not worth another step."""
 _VANISHED = 1e-20
@@ -43,9 +45,7 @@ class Tolerances(NamedTuple):
 
 def first_curvature_tolerance(dim: int, eps: float) -> float:
     """The first ε. With few variables CG resolves every eigenvalue, whatever it is."""
-    return max(
-        1e-3 * TIGHT_CURVATURE if dim <= SMALL_DIM else TIGHT_CURVATURE, SAFETY * SAFETY * eps
-    )
+    return max(_TIGHTEST_CURVATURE if dim <= SMALL_DIM else TIGHT_CURVATURE, SAFETY * SAFETY * eps)
 
 
 def tolerances(here: Iterate, state: State, options: Options, geometry: Geometry) -> Tolerances:

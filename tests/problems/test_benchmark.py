@@ -5,8 +5,9 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+import riemannian_rtr as rtr
 from problems import rectangular, sine_saddle
-from problems.benchmark import bounded, field, limits, races, spellings, tables
+from problems.benchmark import bounded, field, limits, races, spellings, stiff, tables
 from problems.benchmark.cutest import conditions
 from problems.benchmark.memory import traced_peak
 from problems.benchmark.races import RACES, Comparison, Lap
@@ -78,6 +79,13 @@ def test_a_bounded_problem_has_right_derivatives_and_is_solved(case):
 @pytest.mark.parametrize("case", spellings.cases(quick=True), ids=lambda case: case.name)
 def test_two_spellings_are_the_same_cost(case):
     assert case.ordinary(case.point) == pytest.approx(case.by_matrices(case.point))
+
+
+def test_the_chain_of_springs_has_the_least_cost_of_its_formula():
+    case = stiff.springs(40)
+    assert rtr.minimize(case.cost, case.manifold, case.x0, seed=0).cost == pytest.approx(
+        case.optimum
+    )
 
 
 def test_the_independent_check_tells_a_minimizer_from_other_points():

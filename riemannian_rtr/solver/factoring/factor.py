@@ -28,27 +28,29 @@ class Factor(NamedTuple):
 
 
 def factored(problem: Problem, matrix: Any, wanted: float, guess: float) -> Factor:
-    """The factor with the shift `wanted`; or else with nearly the least that makes it definite.
-
-    That one is sought by bisecting its logarithm, from a `guess`.
-    """
+    """The factor with the shift `wanted`; or else with nearly the least that makes it definite."""
     diagonal = matrix.diagonal()
     if not diagonal.size:
         return Factor(lambda b: b, wanted, wanted, False)
-    rounding = _EPS * float(abs(diagonal).max()) or _EPS * float(abs(matrix).max()) or wanted or 1.0
+    rounding = _EPS * float(abs(diagonal).max() or abs(matrix).max()) or wanted or 1.0
     low = max(wanted, rounding, -float(diagonal.min()))
     if low > -diagonal.min() and (solve := _solver(problem, matrix, low)):
         return Factor(solve, low, rounding, False)
+    return _by_bisection(problem, matrix, low, guess)
+
+
+def _by_bisection(problem: Problem, matrix: Any, low: float, guess: float) -> Factor:
+    """That of a matrix which the shift `low` leaves indefinite. It bisects the logarithm."""
     high, solve = 2 * float(abs(matrix).sum(axis=0).max()), None  # by Gershgorin's theorem
-    trial = guess if low < guess < high else math.sqrt(low) * math.sqrt(high)
+    trial = guess
     while high > SHIFT_RANGE * low:
+        trial = trial if low < trial < high else math.sqrt(low) * math.sqrt(high)
         if found := _solver(problem, matrix, trial):
             high, solve = trial, found
         else:
             low = trial
-        # Beside a good guess, one more trial settles it.
-        beside = 1.01 * trial / SHIFT_RANGE if found else trial * SHIFT_RANGE / 3
-        trial = beside if trial == guess and beside < high else math.sqrt(low) * math.sqrt(high)
+        if trial == guess:  # if that was good, one trial beside it settles it
+            trial = 2 * guess / SHIFT_RANGE if found else guess * SHIFT_RANGE / 2
     return Factor(solve or _solver(problem, matrix, high) or (lambda b: b / high), high, low, True)
 
 

@@ -12,7 +12,7 @@ from ...arrays.types import Array, Vector
 from ..iterate import Iterate
 from ..model import LocalModel
 from ..probes import MISFIT, SAFETY, evaluate_or
-from .nodes import Nodes, Stack
+from .nodes import Nodes
 
 
 class Unusable(Exception):
@@ -63,26 +63,38 @@ def frame_at(here: Iterate, nodes: Nodes) -> Frame:
 
 def _checked_frame(here: Iterate, nodes: Nodes) -> Frame | None:
     """The first that passes: for the ambient metric, for that of the gradient, or for any."""
-    plain, model, curved = Frame(nodes), here.whole, nodes.curved
-    width = max(1, *(stack.width for stack in curved))
-    flats = np.array([plain.flat(model, model.random_vector(here.rng)) for _ in range(width)])
-    draws = [_blocks(flats, stack) for stack in curved]
+    model, width = here.whole, max(1, *(stack.width for stack in nodes.curved))
+    vectors = (model.random_vector(here.rng) for _ in range(width))
+    draws = _blocks(np.array([Frame(nodes).flat(model, v) for v in vectors]), nodes)
     ambient = _joined(nodes, [np.linalg.qr(draw)[0] for draw in draws])
     if _is_orthonormal(here, ambient, model.vectors.eps**0.25):
         return ambient
-    # A metric can give each entry a unit of its own, which uniform draws show.
-    units = [np.linalg.norm(draw, axis=-1, keepdims=True) for draw in draws]
-    units = [np.where(unit > 0, unit, np.inf) for unit in units]
-    spans = [np.linalg.qr(draw / unit)[0] / unit for draw, unit in zip(draws, units, strict=True)]
-    for stack, span in zip(curved, spans, strict=True):
+    frame = _by_gradients(model, nodes, list(map(_balanced_span, draws)))
+    if _is_orthonormal(here, frame, MISFIT):
+        return frame
+    if here.problem.is_built_in or nodes.dim > LARGEST_DENSE:
+        return None
+    frame = _by_inner_products(here, ambient)
+    return frame if _is_orthonormal(here, frame, MISFIT) else None
+
+
+def _balanced_span(draw: Array) -> Array:
+    """Covectors for these tangent vectors, in the units that the metric gives to the entries."""
+    units = np.linalg.norm(draw, axis=-1, keepdims=True)
+    units = np.where(units > 0, units, np.inf)
+    return np.linalg.qr(draw / units)[0] / units
+
+
+def _by_gradients(model: LocalModel, nodes: Nodes, spans: list[Array]) -> Frame:
+    """The frame in these spans. The gradients of their columns give the inner products."""
+    plain, width = Frame(nodes), max(span.shape[-1] for span in spans)
+    flats = np.zeros((width, nodes.ambient.size))
+    for stack, span in zip(nodes.curved, spans, strict=True):
         flats[: stack.width, stack.entries] = span.transpose(2, 0, 1)
     for flat in flats:
         flat[:] = plain.flat(model, plain.raised(model, flat))
-    roots = [_root(U.mT @ _blocks(flats, s)) for s, U in zip(curved, spans, strict=True)]
-    frame = _joined(nodes, [np.linalg.solve(C, U.mT).mT for C, U in zip(roots, spans, strict=True)])
-    if not _is_orthonormal(here, frame, MISFIT) and not here.problem.is_built_in:
-        frame = _by_inner_products(here, ambient) if nodes.dim <= LARGEST_DENSE else frame
-    return frame if _is_orthonormal(here, frame, MISFIT) else None
+    pairs = zip(spans, _blocks(flats, nodes), strict=True)
+    return _joined(nodes, [np.linalg.solve(_root(U.mT @ SU), U.mT).mT for U, SU in pairs])
 
 
 def _is_orthonormal(here: Iterate, frame: Frame, error: float) -> bool:
@@ -93,9 +105,9 @@ def _is_orthonormal(here: Iterate, frame: Frame, error: float) -> bool:
     return bool(sum(misses) <= error * length)
 
 
-def _blocks(flats: Array, stack: Stack) -> Array:
-    """For each node, its part of the first few flat vectors, as columns."""
-    return flats[: stack.width, stack.entries].transpose(1, 2, 0)
+def _blocks(flats: Array, nodes: Nodes) -> list[Array]:
+    """For each node of each curved stack, its part of the first few flat vectors, as columns."""
+    return [flats[: stack.width, stack.entries].transpose(1, 2, 0) for stack in nodes.curved]
 
 
 def _root(gram: Array) -> Array:

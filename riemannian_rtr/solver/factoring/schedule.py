@@ -43,7 +43,7 @@ class Factoring:
         """The work at which there is next something to do."""
         self._last_cost = self._highest_cost = -math.inf
         self._slight_steps = 0
-        """Those that gained little of the cost and of its decrease, as the last few of any run do."""
+        """Those that gained little of the cost and of its decrease, as any run's last few do."""
         self._survey: Survey | None = None
         self._store: Store | None = None
         """None until the run factors."""

@@ -28,21 +28,37 @@ class Minimizer(NamedTuple):
 def least_in_a_ball(
     gradient: Array, hessian: Array, shift: float, radius: float, tolerated: float = 0.0
 ) -> Minimizer:
-    """Solve 1/‖s(μ)‖ = 1/radius by Newton's method, which approaches μ from below.
+    """The minimizer, from an eigendecomposition.
 
     A least curvature between −`tolerated` and 0 raises the shift until it has changed its sign.
     """
     if not gradient.size:
         return Minimizer([], 0.0, shift, 0.0)
-    values, vectors = (
-        (hessian[0], np.ones((1, 1))) if hessian.size == 1 else np.linalg.eigh(hessian)
-    )
+    values, axes = (hessian[0], np.ones((1, 1))) if hessian.size == 1 else np.linalg.eigh(hessian)
     # As plain floats, which are faster for so few; and with the radius as the unit of length.
-    curvatures, slopes = values.tolist(), [g / radius for g in (gradient @ vectors).tolist()]
-    lowest = curvatures[0]
+    lowest, slopes = float(values[0]), (gradient @ axes / radius).tolist()
     shift = max(shift, -2 * lowest) if -lowest < tolerated else shift
-    gaps, least = [c - lowest for c in curvatures], max(lowest + shift, 0.0)
-    # The unknown is μ + λ_min, which keeps its digits where μ is near −λ_min.
+    least, is_convex = max(lowest + shift, 0.0), lowest + shift >= 0
+    s, offset = _in_the_unit_ball(slopes, (values - lowest).tolist(), least)
+    if not (offset or is_convex):  # the hard case: g has no part along the negative curvature
+        s[0] = math.sqrt(max(0.0, 1 - float(np.dot(s, s))))
+    multiplier = offset - lowest if offset > least or not is_convex else shift
+    # In this form all terms have one sign.
+    decrease = sum(y * (multiplier * y - g) for y, g in zip(s, slopes, strict=True)) / 2
+    norm = math.hypot(*s)
+    length = radius / max(1.0, norm)
+    weights, decrease = (length * (axes @ s)).tolist(), decrease * radius * radius
+    return Minimizer(weights, length * norm, multiplier, decrease, multiplier > shift, is_convex)
+
+
+def _in_the_unit_ball(
+    slopes: list[float], gaps: list[float], least: float
+) -> tuple[list[float], float]:
+    """s = −slopes/(gaps + offset), and the smallest offset ≥ `least` for which ‖s‖ ≤ 1.
+
+    The offset is μ + λ_min, which keeps its digits where μ is near −λ_min. Newton's method on 1/‖s‖
+    approaches it from below.
+    """
     offset = max(least, *(abs(g) - gap for g, gap in zip(slopes, gaps, strict=True)))
     for _ in range(_MOST_ITERATIONS):
         s = [g and -g / (gap + offset) for g, gap in zip(slopes, gaps, strict=True)]
@@ -50,13 +66,4 @@ def least_in_a_ball(
             break
         rate = sum(y and y * y / (gap + offset) for y, gap in zip(s, gaps, strict=True))
         offset += (norm - 1) * norm * norm / rate
-    is_convex = lowest + shift >= 0
-    if not (offset or is_convex):  # the hard case: g has no part along the negative curvature
-        s[0], norm = math.sqrt(max(0.0, 1 - norm * norm)), 1.0
-    multiplier = offset - lowest if offset > least or not is_convex else shift
-    # In this form all terms have one sign.
-    decrease = sum(y * (multiplier * y - g) for y, g in zip(s, slopes, strict=True)) / 2
-    length = radius / max(1.0, norm)
-    weights = (length * (vectors @ s)).tolist()
-    decrease = decrease * radius * radius
-    return Minimizer(weights, length * norm, multiplier, decrease, multiplier > shift, is_convex)
+    return s, offset

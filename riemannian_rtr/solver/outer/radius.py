@@ -25,11 +25,20 @@ def next_radius(
     if trial.nonfinite is Status.NONFINITE_GRADIENT and step.path_length:
         radius = min(radius, step.path_length * here.scale.axis)  # or it would land there again
     if not trial.accepted or trial.rho < options.shrink_ratio:
-        length = step.norm * here.scale.axis if step.is_factored else 0.0
-        return SHRINK * min(radius, length or radius)
+        return SHRINK * min(radius, _reach(step, options) * here.scale.axis or radius)
     if trial.rho > options.expand_ratio and step.stop.out_of_bounds:
         return min(_growth(step, trial, options) * radius, largest_radius(here, options))
     return radius
+
+
+def _reach(step: Step, options: Options) -> float:
+    """The most that a poor step leaves of the radius, before it is quartered; 0 for no limit.
+
+    A radius far beyond the step would give the same step again and again.
+    """
+    if step.is_factored:
+        return step.norm
+    return 0.0 if options.is_papers_method else _LEAP * step.path_length
 
 
 def _growth(step: Step, trial: Trial, options: Options) -> float:
