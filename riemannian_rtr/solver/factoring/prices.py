@@ -10,6 +10,8 @@ from .nodes import Nodes
 
 MOST_ENTRIES = 2e7
 """The most entries of a sparse matrix or its factor, of a frame, or of one assembly's products."""
+LARGEST_SPARSE = 1_000_000
+"""The largest dimension of a sparse factor. Each variable takes some 80 numbers besides."""
 _AUTOMATIC = 3.0
 """The time of a product by automatic differentiation, over one written by hand."""
 

@@ -1,6 +1,6 @@
 """When a run begins to factor its Hessian: once slow CG has spent what a factor would cost.
 
-It then loses at most about a factor of two against the better choice.
+Were the prices exact, it would lose at most a factor of two against the better choice.
 """
 
 import math
@@ -23,7 +23,7 @@ from .frame import Unusable
 from .guide import Guide
 from .newton import newton_step
 from .nodes import Nodes
-from .prices import MOST_ENTRIES
+from .prices import LARGEST_SPARSE, MOST_ENTRIES
 from .store import Store
 from .subspace import Subspace
 from .survey import LEAST_SURVEY, Survey
@@ -136,8 +136,7 @@ class Factoring:
     def _begin_if_paid(self, here: Iterate, work: float) -> None:
         if work < self._due:
             return
-        given = here.whole.matrix if here.matrix is None else here.matrix
-        survey = self._survey = self._survey or Survey(Nodes(here.problem, here.point), given)
+        survey = self._survey = self._survey or Survey(Nodes(here.problem, here.point), here)
         try:
             survey.catch_up(here, work)
         except Unusable:
@@ -155,7 +154,7 @@ def factoring_for(problem: Problem, options: Options, x: Point) -> Factoring | N
     """That of a run from x; None if the run is not to factor."""
     if options.factorize is False:
         return None
-    if obstacle := _obstacle(x):
+    if obstacle := _obstacle(problem, x):
         if options.factorize:
             raise ValueError(f"factorize=True, but {obstacle}. Leave factorize unset.")
         return None
@@ -166,8 +165,10 @@ def factoring_for(problem: Problem, options: Options, x: Point) -> Factoring | N
     return Factoring(is_demanded=bool(options.factorize))
 
 
-def _obstacle(x: Point) -> str:
-    """Why no Hessian can be assembled at such points, whatever its size."""
+def _obstacle(problem: Problem, x: Point) -> str:
+    """Why no Hessian can be assembled, whatever its pattern; empty if one may be."""
+    if problem.dim > LARGEST_SPARSE:
+        return f"the dimension {problem.dim} exceeds {LARGEST_SPARSE}"
     if not all(hasattr(part, "dtype") for part in leaves(x)):
         return "the point does not consist of arrays"
     if any(library_of(part).spans_processes(part) for part in leaves(x)):

@@ -1,5 +1,6 @@
 """The run's matrix and its factor. Each is renewed once using it has cost as much as that would."""
 
+import math
 import weakref
 from typing import Any, NamedTuple
 
@@ -9,7 +10,7 @@ from ..box import Mask
 from ..iterate import Iterate
 from .assembly import dense_hessian, given_hessian, misses_an_entry, rescaled, sparse_hessian
 from .factor import Factor, factored
-from .frame import Frame, frame_at
+from .frame import Frame, Unusable, frame_at
 from .survey import Plan, Survey
 
 
@@ -69,6 +70,9 @@ class Store:
         """Pay for one more use of the factor, after any renewal that is due."""
         last = self._last
         self.work += last.hessian.plan.prices.vector if last else 0
+        if not self.survey.holds_at(here):
+            self.survey, last = Survey(self.survey.nodes, here), None
+            self.survey.catch_up(here, math.inf)
         self.survey.catch_up(here, self.work)
         if last is None or self._is_outworn(last.hessian, here, as_symmetric):
             last = self._factored(self._assembled(here), here, shift, free)
@@ -89,8 +93,9 @@ class Store:
         return last.factors is not here.scale.factors or (is_paid and not last.suits(shift, free))
 
     def _assembled(self, here: Iterate) -> Hessian:
-        plan, frame = self.survey.plan, frame_at(here, self.survey.nodes)
-        assert plan is not None
+        if (plan := self.survey.plan) is None:
+            raise Unusable
+        frame = frame_at(here, self.survey.nodes)
         if plan.is_dense:
             matrix = dense_hessian(here, frame)
         elif plan.colouring is None:

@@ -49,9 +49,9 @@ class _Sparsity(NamedTuple):
 class Survey:
     """What is known of the Hessian's pattern: whether it is dense, what it is, and its fill."""
 
-    def __init__(self, nodes: Nodes, given: Any) -> None:
-        """`given` is the Hessian as a matrix, if that is at hand."""
-        self.nodes, self._spent = nodes, 0
+    def __init__(self, nodes: Nodes, here: Iterate) -> None:
+        given = here.whole.matrix if here.matrix is None else here.matrix
+        self.nodes, self._spent, self._given_entries = nodes, 0, _given_entries(here)
         fits = frame_size(nodes) <= MOST_ENTRIES
         dense = Plan(dense_prices(nodes, nodes.dim if given is None else 0))
         self.plan = self._dense = dense if fits and nodes.dim <= LARGEST_DENSE else None
@@ -74,6 +74,11 @@ class Survey:
             self._stage, self.due = None, math.inf
             stage(here)
             self._spent += here.problem.hessian_products - before
+
+    def holds_at(self, here: Iterate) -> bool:
+        """False if the user's matrix has come or gone, or has far more entries than it had."""
+        entries = _given_entries(here)
+        return entries <= 2 * self._given_entries and bool(entries) == bool(self._given_entries)
 
     def repeat(self, work: float) -> None:
         """Probe again once that is paid for anew, since the pattern has missed an entry."""
@@ -150,6 +155,10 @@ class Survey:
         return partial(
             _responding, here.with_active(box and box.fixed()), frame_at(here, self.nodes)
         )
+
+
+def _given_entries(here: Iterate) -> int:
+    return 0 if here.whole.matrix is None else int(here.whole.matrix.size) + here.problem.dim
 
 
 def _responding(here: Iterate, frame: Frame, moving: Array) -> Array:

@@ -43,7 +43,7 @@ def with_hessian(H, manifold, x):
 
 
 def surveyed(here):
-    survey = Survey(Nodes(here.problem, here.point), None)
+    survey = Survey(Nodes(here.problem, here.point), here)
     survey.catch_up(here, np.inf)
     return survey
 
