@@ -73,8 +73,8 @@ def trust_rtr(
         `numpy.float32`, their steps and the tolerances are those of single precision.
     hess : callable, optional
         ``hess(x, *args)`` returns a dense or sparse matrix or a `LinearOperator`, once per
-        point. It takes precedence over `hessp`. A dense matrix of up to 100 variables is
-        factored by Cholesky's method, for the step and the certificate.
+        point. It takes precedence over `hessp`. Where the run factors the Hessian, it takes
+        a matrix as it is, and spends no product on assembling it.
     hessp : callable, optional
         ``hessp(x, v, *args)`` is the Hessian applied to v. Without either Hessian, differences
         of the gradient stand in, and the certificate is approximate. They also replace

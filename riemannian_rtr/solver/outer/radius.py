@@ -27,7 +27,7 @@ def next_radius(
     if not trial.accepted or trial.rho < options.shrink_ratio:
         return SHRINK * min(radius, _reach(step, options) * here.scale.axis or radius)
     if trial.rho > options.expand_ratio and step.stop.out_of_bounds:
-        return min(_growth(step, trial, options) * radius, largest_radius(here, options))
+        return min(_growth(here, step, trial, options) * radius, largest_radius(here, options))
     return radius
 
 
@@ -41,9 +41,10 @@ def _reach(step: Step, options: Options) -> float:
     return 0.0 if options.is_papers_method else _LEAP * step.path_length
 
 
-def _growth(step: Step, trial: Trial, options: Options) -> float:
+def _growth(here: Iterate, step: Step, trial: Trial, options: Options) -> float:
     """The factor on the radius after a good step. It is 2 unless the model was all but exact."""
-    if options.is_papers_method:
+    # Under bounds, CG in a far larger region would mostly find more of them to be projected on.
+    if options.is_papers_method or (here.problem.box is not None and not step.is_factored):
         return 2.0
     error = abs(trial.actual - step.predicted - step.damping)
     return _LEAP if error <= (1 / _LEAP if step.is_factored else _EXACT) * trial.actual else 2.0
