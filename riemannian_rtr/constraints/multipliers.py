@@ -133,6 +133,8 @@ class MethodOfMultipliers:
         earlier, is_feasible = self._sizes, self._sizes.tolerate(end.errors)
         self._resize(end)
         if status is Status.INFEASIBLE:  # it was abandoned for its length alone
+            if earlier.distance(end.violations) > 2 * earlier.distance(state.start.violations):
+                self._raise_the_penalty(SAFETY)  # or it could drift off, a little in each attempt
             # Multipliers that have grown under wrong sizes shrink with the weights.
             shrinking = (self._sizes.weights(1.0) / earlier.weights(1.0)).clip(max=1)
             start = end._replace(multipliers=shrinking * state.start.multipliers)

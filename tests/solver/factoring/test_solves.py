@@ -167,6 +167,14 @@ def test_a_linear_control_problem_has_the_solution_of_its_optimality_conditions(
     assert result.hessian_products < 2000
 
 
+def test_a_long_chain_hangs_in_a_catenary():
+    _, _, case, _ = stiff.control(400)
+    result = certified(case.cost, case.manifold, case.x0, constraints=case.constraints)
+    a = scipy.optimize.brentq(lambda a: 2 * a * np.sinh(0.5 / a) - 1.5, 0.1, 1)
+    x, y = result.point.T
+    np.testing.assert_allclose(y, a * (np.cosh((x - 0.5) / a) - np.cosh(0.5 / a)), atol=1e-3)
+
+
 def test_a_pattern_that_changes_during_the_run_costs_no_accuracy():
     # Stiff ropes between distant nodes are slack at the start, and taut at the end.
     n, rng = 800, np.random.default_rng(0)
