@@ -234,6 +234,7 @@ class MaxCut:
             V,
             linearize=self.linearize,
             preconditioner=preconditioner,
+            factorize=False,  # where a factor would fit, it is the preconditioner already
             gradient_tolerance=tolerance / 2,
             initial_radius=radius,
             max_time=self._progress.left(_SOLVER_SHARE),

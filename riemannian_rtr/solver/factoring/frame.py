@@ -57,6 +57,7 @@ def frame_at(here: Iterate, nodes: Nodes) -> Frame:
         return Frame(nodes)
     # Nothing else may have needed a user's manifold to embed its vectors in arrays.
     if (frame := evaluate_or(partial(_checked_frame, here, nodes), None)) is None:
+        here.problem.clock.check()  # which may be the true cause
         raise Unusable
     return frame
 
