@@ -85,7 +85,9 @@ class Slopes(NamedTuple):
     def contradict(self, claimed: float, allowed: float) -> bool:
         """Whether the best estimate clearly misses `claimed`, and no other is within `allowed`."""
         slope, error = self.best()
-        agrees = ((abs(self.central - claimed) <= allowed) & (self.central != 0)).any()
+        is_near = (abs(self.central - claimed) <= allowed) & (self.central != 0)
+        # At the longest steps, any slope may turn up once by chance.
+        agrees = is_near[:-2].any() or is_near[-2:].all()
         return not agrees and slope != 0 and abs(slope - claimed) > allowed + SAFETY * error
 
     def jump_beyond(self, shortest: float) -> float:

@@ -7,7 +7,7 @@ import autograd.numpy as anp
 import numpy as np
 import pytest
 import scipy.optimize
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import riemannian_rtr as rtr
@@ -51,6 +51,7 @@ def test_check_gradient_finds_one_wrong_entry_in_any_units(powers, entry, seed):
 
 @settings(max_examples=20)
 @given(powers, st.integers(0, 2))
+@example(np.array([0.0, 0.25, -0.29527011300564343, 0.0]), 1)  # the longest secant agrees by chance
 def test_the_solver_names_a_wrong_sign_in_any_units(powers, entry):
     cost, x0 = growth_fit(powers)
     wrong = lambda x: autograd.grad(cost)(x) * (1 - 2 * np.eye(3)[entry])  # noqa: E731
