@@ -83,7 +83,7 @@ def test_without_noise_the_path_is_that_of_numpy(library):
     def costs(library):
         data, x0 = map(converter(library), (A, np.eye(20, 3)))
         result = rtr.minimize(
-            lambda X: (X * (data @ X)).sum(), Stiefel(20, 3), x0, subproblem="tcg"
+            lambda X: (X * (data @ X)).sum(), Stiefel(20, 3), x0, subproblem="tcg", factorize=False
         )
         return [row.cost for row in result.history]
 

@@ -170,7 +170,7 @@ def test_the_problems_preconditioner_is_used_and_gets_pymanopts_types():
         halved = v / 2  # only Pymanopt's own type of tangent vector can do this
         return [basis.T @ (basis @ halved[0] / weights), halved[1]]
 
-    plain = quiet().run(pymanopt.Problem(manifold, cost)).full_result
+    plain = quiet(factorize=False).run(pymanopt.Problem(manifold, cost)).full_result
     fast = quiet().run(pymanopt.Problem(manifold, cost, preconditioner=preconditioner)).full_result
     assert fast.success
     assert fast.hessian_products < plain.hessian_products / 20

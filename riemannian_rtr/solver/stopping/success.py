@@ -27,7 +27,7 @@ from .progress import Progress
 _LEAST_OVERLAP = 1e-2
 """For a random unit u and any unit q, P(|⟨u, q⟩| < c/√d) ≲ c. This c gives 1%."""
 _NEGLIGIBLE_SHARE = 3e-6
-"""The c for which a large well-scaled problem skips the last Newton step: if ‖g‖·max(ℓ, ‖x‖) ≤
+"""The c for which a well-scaled problem skips the last Newton step: if ‖g‖·max(ℓ, ‖x‖) ≤
 c·min(|f|, decrease so far), or |f| ≤ c²·decrease so far."""
 _WORTH_OF_A_DOUBT = 500
 """The products that may go into a factor, to settle a doubt at the end of a run."""
@@ -253,6 +253,22 @@ def _newton_shift(here: Iterate, options: Options, least: Curvature) -> float:
     return max(default_shift(here), -2 * least.rayleigh_quotient, rounding)
 
 
+def _negligible_residual(
+    here: Iterate, progress: Progress, options: Options, least: Curvature, smallest: float
+) -> float:
+    """The gradient norm that needs no Newton step, with `smallest` for the least curvature."""
+    residual = tolerances.negligible_gradient(here, progress, smallest)
+    is_in_doubt = _is_in_doubt(here, least)
+    if is_in_doubt and options.is_factoring:  # the test has bounded the curvature only from above
+        return min(residual, here.model.gradient_norm / SAFETY)
+    if is_in_doubt or options.is_factoring or here.scale.equilibrated:
+        return residual
+    size, gain = abs(here.cost), progress.gain(here)
+    if size <= _NEGLIGIBLE_SHARE * _NEGLIGIBLE_SHARE * gain:
+        return math.inf
+    return max(residual, _NEGLIGIBLE_SHARE * min(size, gain) / here.long_step)
+
+
 def _newton_step(
     here: Iterate, progress: Progress, options: Options, least: Curvature
 ) -> Follow | None:
@@ -262,12 +278,7 @@ def _newton_step(
     model, scale = here.model, here.scale
     shift = _newton_shift(here, options, least)
     smallest = min(max(least.rayleigh_quotient, shift), scale.curvature)
-    residual = tolerances.negligible_gradient(here, progress, smallest)
-    if not (options.is_factoring or scale.equilibrated or _is_in_doubt(here, least)):
-        size, gain = abs(here.cost), progress.gain(here)
-        if size <= _NEGLIGIBLE_SHARE * _NEGLIGIBLE_SHARE * gain:
-            return None
-        residual = max(residual, _NEGLIGIBLE_SHARE * min(size, gain) / here.long_step)
+    residual = _negligible_residual(here, progress, options, least, smallest)
     if model.gradient_norm <= residual:
         return None
     steps = newton_subproblem(here, options, residual / 2, shift)

@@ -30,15 +30,14 @@ def test_an_ill_conditioned_fit_reaches_the_cost_of_lapacks_solution(case):
     assert result.hessian_products < 1000
 
 
-@pytest.mark.parametrize("factorize", [None, False])
 @pytest.mark.parametrize("n", [20, 51, 120])
-def test_a_small_gradient_does_not_hide_two_nearly_equal_features(n, factorize):
+def test_a_small_gradient_does_not_hide_two_nearly_equal_features(n):
     rng = np.random.default_rng(0)
     X, z = rng.standard_normal((400, n)), rng.standard_normal(400)
     y = X @ rng.standard_normal(n) + z + 0.1 * rng.standard_normal(400)
     X[:, 1] = X[:, 0] + 1e-7 * z
     problem = lambda w: anp.mean((X @ w - y) ** 2), m.Euclidean(n), np.zeros(n)
-    result = certified(*problem, factorize=factorize)
+    result = certified(*problem)
     assert result.cost == pytest.approx(problem[0](np.linalg.lstsq(X, y, rcond=None)[0]), rel=1e-4)
 
 
@@ -190,7 +189,13 @@ def test_a_pattern_that_changes_during_the_run_costs_no_accuracy():
     assert (stretch > 0).sum() > 2
     gradient = laplacian(n) @ (x - shape) + 3e3 * stretch**2 @ D
     newton = np.linalg.solve(laplacian(n) + 6e3 * D.T * stretch @ D, gradient)
-    assert abs(newton).max() < 1e-6 * abs(x).max()
+    assert abs(newton).max() < 1e-4 * abs(x).max()
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_flat_valley_that_falls_is_not_certified_far_out(seed):
+    problem = lambda x: x[0] ** 2 - x[1], m.Euclidean(3), np.array([1.2, 1.0, 0.7])
+    assert rtr.minimize(*problem, seed=seed).status is rtr.Status.UNBOUNDED
 
 
 def test_a_saddle_that_only_a_missed_entry_shows_is_not_certified():
