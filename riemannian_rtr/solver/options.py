@@ -25,6 +25,7 @@ from .validation import (
 ADAPTS = None
 """The default of an option that follows the manifold, the scale or another option."""
 LEAST_MAX_ITERATIONS = 1000
+"""The default `max_iterations` for few variables."""
 
 
 class OptionKeywords(TypedDict, total=False):

@@ -44,7 +44,7 @@ class Colouring(NamedTuple):
         return cls(colours, entries, np.array(places, np.int32))
 
     @property
-    def products(self) -> int:
+    def colour_count(self) -> int:
         """The number of colours."""
         return int(self.colours.max()) + 1
 
@@ -52,7 +52,7 @@ class Colouring(NamedTuple):
 def sparse_hessian(here: Iterate, frame: Frame, colouring: Colouring) -> Any:
     """The matrix, from a product for each colour."""
     colours, entries, places = colouring
-    found = products(here, frame, 1.0 * (colours == np.arange(colouring.products)[:, None]))
+    found = products(here, frame, 1.0 * (colours == np.arange(colouring.colour_count)[:, None]))
     data = _finite(found).take(places).mean(axis=0)
     return scipy.sparse.csc_array((data, entries.indices, entries.indptr), shape=entries.shape)
 
@@ -82,7 +82,7 @@ def dense_hessian(here: Iterate, frame: Frame, *, one_sided: bool = False) -> Ar
 
 
 def flat_hessian(here: Iterate, *, one_sided: bool = False) -> Array:
-    """The same for a problem whose entries are all Euclidean."""
+    """`dense_hessian` for a problem whose entries are all Euclidean."""
     return dense_hessian(here, Frame(Nodes(here.problem, here.point)), one_sided=one_sided)
 
 
@@ -92,7 +92,7 @@ def given_hessian(here: Iterate, nodes: Nodes) -> Any:
     if here.matrix is not None or matrix is None:
         return here.matrix
     if here.active is not None or factors is not None:
-        matrix = rescaled(matrix, nodes.spread(factors) * nodes.free(here.active))
+        matrix = scaled_on_both_sides(matrix, nodes.spread(factors) * nodes.free(here.active))
     matrix = matrix.tocsc() if scipy.sparse.issparse(matrix) else matrix
     if not np.isfinite(_entries(matrix)).all():  # as in an active entry's row. Products will tell.
         matrix = matrix.copy()
@@ -101,7 +101,7 @@ def given_hessian(here: Iterate, nodes: Nodes) -> Any:
 
 
 def products(here: Iterate, frame: Frame, directions: Array) -> Array:
-    """Those with the rows of an array of coordinates, as rows. An active entry does not move."""
+    """The Hessian times each row of `directions`, in coordinates. Active entries do not move."""
     model, nodes = here.model, frame.nodes
     directions = directions if here.active is None else directions * nodes.free(here.active)
     flats = np.array(directions if frame.primal is None else directions @ frame.primal.T, order="C")
@@ -111,12 +111,12 @@ def products(here: Iterate, frame: Frame, directions: Array) -> Array:
             hessian = (
                 model.hessian if x is None else here.hessian_for(math.sqrt(x[moved] @ x[moved]))
             )
-            flat[:] = frame.flat(model, hessian(frame.raised(model, flat)))
+            flat[:] = frame.flat(model, hessian(frame.gradient_of(model, flat)))
     return flats if frame.dual is None else flats @ frame.dual.T
 
 
-def rescaled(matrix: Any, change: Array) -> Any:
-    """The matrix with its rows and its columns multiplied."""
+def scaled_on_both_sides(matrix: Any, change: Array) -> Any:
+    """CAC, for the matrix A and the diagonal C with the entries of `change`."""
     with np.errstate(all="ignore"):
         product = change[:, None] * matrix * change
     return product.tocsc() if scipy.sparse.issparse(product) else product

@@ -36,13 +36,15 @@ class Frame(NamedTuple):
 
     def vector(self, model: LocalModel, coordinates: Array) -> Vector:
         """The tangent vector with these coordinates."""
-        return self.raised(model, coordinates if self.primal is None else self.primal @ coordinates)
+        return self.gradient_of(
+            model, coordinates if self.primal is None else self.primal @ coordinates
+        )
 
     def coordinates(self, model: LocalModel, v: Vector) -> Array:
-        """Those of a tangent vector."""
+        """The coordinates of a tangent vector."""
         return self.flat(model, v) if self.dual is None else self.dual @ self.flat(model, v)
 
-    def raised(self, model: LocalModel, flat: Array) -> Vector:
+    def gradient_of(self, model: LocalModel, flat: Array) -> Vector:
         """The Riemannian gradient for a flat Euclidean one."""
         return model.reproject(model.to_gradient(self.nodes.ambient.vector(flat)))
 
@@ -93,7 +95,7 @@ def _by_gradients(model: LocalModel, nodes: Nodes, spans: list[Array]) -> Frame:
     for stack, span in zip(nodes.curved, spans, strict=True):
         flats[: stack.width, stack.entries] = span.transpose(2, 0, 1)
     for flat in flats:
-        flat[:] = plain.flat(model, plain.raised(model, flat))
+        flat[:] = plain.flat(model, plain.gradient_of(model, flat))
     pairs = zip(spans, _blocks(flats, nodes), strict=True)
     return _joined(nodes, [np.linalg.solve(_root(U.mT @ SU), U.mT).mT for U, SU in pairs])
 

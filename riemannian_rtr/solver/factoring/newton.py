@@ -14,14 +14,14 @@ _LARGEST = 100
 """The dimension up to which a factorization costs less than a brief CG."""
 
 
-def is_at_hand(model: LocalModel) -> bool:
-    """Whether the model's Hessian is such a matrix, in the user's own variables."""
+def has_small_given_matrix(model: LocalModel) -> bool:
+    """Whether the user gave the model's Hessian as a small dense matrix, and it is unscaled."""
     return isinstance(model.matrix, np.ndarray) and model.dim <= _LARGEST
 
 
 def newton_step(here: Iterate, model: LocalModel, shift: float) -> Step | None:
-    """None unless such a matrix is at hand, and definite with the shift."""
-    if not is_at_hand(model):
+    """The Newton step; None without such a matrix, or if the shift leaves it indefinite."""
+    if not has_small_given_matrix(model):
         return None
     here.problem.count_a_factorization()
     if (solve := definite_solver(model.matrix, shift)) is None:

@@ -21,9 +21,10 @@ class Pattern(NamedTuple):
 
     meets: Any
     """A sparse Boolean matrix, with a row for each node and a column for each range."""
-    ranges: Array
-    """The range of each node is its entry here, divided by `length`."""
+    ranks: Array
+    """Each node's place in the order that the ranges divide."""
     length: int
+    """The number of nodes in a range."""
     hubs: Array
     """A mask of the nodes that meet so many others that they are taken to meet all. They are left
     out of `meets`."""
@@ -33,8 +34,8 @@ class Pattern(NamedTuple):
         """One range of all nodes. Those at like places in their stacks will share ranges."""
         n = places.size
         length = next(_WAYS**k for k in count() if _WAYS**k >= n)
-        ranges = np.argsort(np.argsort(places, kind="stable"))
-        return cls(scipy.sparse.csr_array(np.ones((n, 1), bool)), ranges, length, np.zeros(n, bool))
+        ranks = np.argsort(np.argsort(places, kind="stable"))
+        return cls(scipy.sparse.csr_array(np.ones((n, 1), bool)), ranks, length, np.zeros(n, bool))
 
     def colours(self) -> Array:
         """A colour for each range, such that no node meets two ranges of one colour."""
@@ -65,7 +66,7 @@ class Pattern(NamedTuple):
     def refined(self, colours: Array, probe: Probe) -> Self:
         """The pattern with each range split. Like parts of one colour's ranges move together."""
         length, (rows, columns) = self.length // _WAYS, self.meets.nonzero()
-        parts = self.ranges // length
+        parts = self.ranks // length
         groups = np.where(self.hubs, -1, _WAYS * colours[parts // _WAYS] + parts % _WAYS)
         responds = np.zeros((self.probes(colours), groups.size), bool)
         for group in np.unique(groups[groups >= 0]):
@@ -83,7 +84,7 @@ class Pattern(NamedTuple):
         most = ordered[np.argmin(np.arange(ordered.size) + ordered)]
         hubs, (rows, columns) = self.hubs | (degrees > most), self.meets.nonzero()
         is_used = np.zeros(self.meets.shape[1], bool)
-        is_used[self.ranges[~hubs] // self.length] = True
+        is_used[self.ranks[~hubs] // self.length] = True
         kept = ~hubs[rows] & is_used[columns]
         return self._replace(meets=_boolean(rows[kept], columns[kept], self.meets.shape), hubs=hubs)
 
@@ -93,7 +94,7 @@ class Pattern(NamedTuple):
 
     def completed(self, earlier: Self | None) -> Self:
         """The symmetric pattern of nodes in their own order, with all that an earlier one had."""
-        n, meets, hubs = self.hubs.size, self.meets[:, self.ranges], self.hubs
+        n, meets, hubs = self.hubs.size, self.meets[:, self.ranks], self.hubs
         meets = meets + meets.T + scipy.sparse.eye_array(n, dtype=bool)
         if earlier is not None:
             meets, hubs = meets + earlier.meets, hubs | earlier.hubs

@@ -8,7 +8,13 @@ from ...arrays.types import Array, Operator
 from ..blocks import Blockwise
 from ..box import Mask
 from ..iterate import Iterate
-from .assembly import dense_hessian, given_hessian, misses_an_entry, rescaled, sparse_hessian
+from .assembly import (
+    dense_hessian,
+    given_hessian,
+    misses_an_entry,
+    scaled_on_both_sides,
+    sparse_hessian,
+)
 from .factor import Factor, factored
 from .frame import Frame, Unusable, frame_at
 from .survey import Plan, Survey
@@ -112,7 +118,9 @@ class Store:
     def _factored(self, hessian: Hessian, here: Iterate, shift: float, free: Array) -> Factored:
         matrix, nodes, factors = hessian.matrix, hessian.frame.nodes, here.scale.factors
         if factors is not hessian.factors:
-            matrix = rescaled(matrix, nodes.spread(factors) / nodes.spread(hessian.factors))
+            matrix = scaled_on_both_sides(
+                matrix, nodes.spread(factors) / nodes.spread(hessian.factors)
+            )
         if not (free := free & hessian.free).all():
             (kept,) = free.nonzero()
             matrix = matrix[kept][:, kept]

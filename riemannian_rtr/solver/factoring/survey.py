@@ -127,7 +127,7 @@ class Survey:
     def _estimate(self, sparsity: _Sparsity, limit: float, here: Iterate) -> None:
         """Make a plan if the fill is within a limit. Seeking more of it costs more, so it waits."""
         (graph, width, of_hubs, colouring), nodes = sparsity, self.nodes
-        count, block = colouring.products if colouring else 0, width * width
+        count, block = colouring.colour_count if colouring else 0, width * width
         entries, limit = graph.nnz * block + 2 * of_hubs, min(limit, MOST_ENTRIES - of_hubs)
         if max(entries, count * nodes.ambient.size) > MOST_ENTRIES:
             return

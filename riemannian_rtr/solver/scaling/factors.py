@@ -10,7 +10,7 @@ from ...arrays.coordinates import Coordinates
 from ...arrays.trees import map_leaves
 from .. import blocks
 from ..blocks import Blockwise
-from ..factoring.assembly import flat_hessian, rescaled
+from ..factoring.assembly import flat_hessian, scaled_on_both_sides
 from ..iterate import Iterate
 from ..probes import MISFIT, SAFETY
 from ..problem import SMALL_DIM
@@ -152,7 +152,7 @@ def _by_assembly(here: Iterate, is_final: bool) -> Iterate:
         is_plateau=lags and is_final and jacobi.has_negative_curvature(matrix, wanted),
         is_provisional=lags and not is_final,
     )
-    return scaled.replaced(matrix=rescaled(matrix, change))
+    return scaled.replaced(matrix=scaled_on_both_sides(matrix, change))
 
 
 def _by_sampling(here: Iterate) -> Iterate:

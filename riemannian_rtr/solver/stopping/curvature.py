@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ..factoring.frame import Unusable
 from ..factoring.guide import Guide
-from ..factoring.newton import is_at_hand
+from ..factoring.newton import has_small_given_matrix
 from ..iterate import Iterate
 from ..model import LocalModel, Sample
 from ..options import Options
@@ -44,7 +44,7 @@ class CurvatureTest(NamedTuple):
     def on(self, model: LocalModel, sample: Sample | None = None) -> Curvature:
         """The verdict on a model, whatever the bounds."""
         factoring = self.options.factoring
-        if factoring and is_at_hand(model):
+        if factoring and has_small_given_matrix(model):
             factoring.gives_way(self.here, model.dim)
         while True:
             try:

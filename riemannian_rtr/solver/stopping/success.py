@@ -30,7 +30,7 @@ _NEGLIGIBLE_SHARE = 3e-6
 """The c for which a well-scaled problem skips the last Newton step: if ‖g‖·max(ℓ, ‖x‖) ≤
 c·min(|f|, decrease so far), or |f| ≤ c²·decrease so far."""
 _WORTH_OF_A_DOUBT = 500
-"""The products that may go into a factor, to settle a doubt at the end of a run."""
+"""The products that may go into a factor, where `_is_in_doubt` holds at the end of a run."""
 
 
 def verify_success(

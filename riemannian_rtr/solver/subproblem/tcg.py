@@ -41,7 +41,7 @@ class InnerLimits(NamedTuple):
     model_error: float = 0.0
     """The error of the model's gradient at a step v, over ‖v‖²."""
     gives_way: Callable[[], bool] | None = None
-    """Asked before each iteration that is not free: whether a factor should take over."""
+    """Whether a factor should take over. Asked before each iteration beyond `FREE_ITERATIONS`."""
 
     def tolerance(self, length: float) -> float:
         """The residual norm that is small enough for a step of this length."""

@@ -85,7 +85,7 @@ def test_probing_and_colouring_give_the_matrix(n, width, hubs, is_shuffled, seed
     frame, colouring = frame_at(here, survey.nodes), survey.plan.colouring
     matrix = sparse_hessian(here, frame, colouring)
     assert abs(matrix - half - half.T).max() < 1e-12
-    assert colouring.products <= width * (12 + hubs)
+    assert colouring.colour_count <= width * (12 + hubs)
     assert not misses_an_entry(here, frame, matrix)
 
 
