@@ -13,7 +13,7 @@ from .entry.solve import solve
 from .manifolds.protocol import Manifold
 from .solver.options import OPTION_NAMES, OptionKeywords
 from .solver.result import Result
-from .solver.validation import flag, refuse_unknown
+from .validation import flag, refuse_unknown
 
 KEYWORDS = (
     "x0",

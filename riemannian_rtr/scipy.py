@@ -19,7 +19,7 @@ from .manifolds import Euclidean
 from .solver.options import OPTION_NAMES
 from .solver.result import Result, State
 from .solver.status import Status
-from .solver.validation import suggestion
+from .validation import suggestion
 
 __all__ = ["trust_rtr"]
 

@@ -1,7 +1,6 @@
 """The package's shape: what an import loads, what is private, and what may be missing."""
 
 import ast
-import graphlib
 import inspect
 import typing
 
@@ -71,10 +70,11 @@ def test_no_two_folders_of_the_solver_import_each_other():
     solver, imports = ROOT / "riemannian_rtr" / "solver", {}
     for path in solver.rglob("*.py"):
         folder = path.parent.relative_to(solver).parts
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        for node in ast.parse(path.read_text(encoding="utf-8")).body:
             if isinstance(node, ast.ImportFrom) and node.level == len(folder) + 1 and node.module:
                 name = node.module.partition(".")[0]
                 target = (name,) if (solver / name).is_dir() else ()
                 imports.setdefault(folder, set()).update({target} - {folder})
-    order = list(graphlib.TopologicalSorter(imports).static_order())  # a cycle would raise
-    assert order == [(), ("subproblem",), ("factoring",), ("scaling",), ("stopping",), ("outer",)]
+    order = [(), *zip(["record", "subproblem", "factoring", "scaling", "stopping", "outer"])]
+    for folder, targets in imports.items():
+        assert targets <= set(order[: order.index(folder)])

@@ -14,7 +14,7 @@ from ..arrays.types import Array, Point
 from ..manifolds import Euclidean, FixedRank, Product
 from ..modeling.initial_point import generator
 from ..solver.result import Result
-from ..solver.validation import NON_NEGATIVE
+from ..validation import NON_NEGATIVE
 from ..warning import warn
 from .arguments import observed_entries
 from .progress import Progress

@@ -18,7 +18,7 @@ from ..arrays.types import Array
 from ..manifolds import Oblique
 from ..modeling.initial_point import generator
 from ..solver.result import Result, State
-from ..solver.validation import FRACTION
+from ..validation import FRACTION
 from .arguments import symmetric_weights
 from .definite import Shift, least_definite_shift, shift_by_factoring, shift_by_lanczos
 from .progress import Progress

@@ -12,10 +12,10 @@ from ..arrays.trees import leaves, map_leaves, rebuild
 from ..arrays.types import Array, Point
 from ..modeling.containers import StartingPoint
 from ..solver.box import Box, count, only
-from ..solver.budget import Position
 from ..solver.iterate import active_bounds
 from ..solver.probes import evaluate_or
 from ..solver.problem import Problem
+from ..solver.record.budget import Position
 from .blocks import CurvedBounds, interval, on_host
 
 _MARGIN = 1e-3

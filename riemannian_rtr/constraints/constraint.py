@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays.types import Cost, Point, Vector
 from ..derivatives.given import require_function
 from ..derivatives.source import Derivatives
-from ..solver.validation import POSITIVE
+from ..validation import POSITIVE
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,7 +3,7 @@
 from typing import NamedTuple, Self
 
 from ..arrays.types import Array
-from ..solver.budget import Position
+from ..solver.record.budget import Position
 from .lagrangian import Lagrangian, Values
 from .sizes import Sizes
 

@@ -11,17 +11,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..solver.blocks import divide, multiply
-from ..solver.budget import Stop
+from ..margins import CANCELLATION, NEGLIGIBLE, SIGNIFICANCE
+from ..solver.blockwise import divide, multiply
 from ..solver.iterate import Iterate
 from ..solver.options import Options
 from ..solver.outer.loop import Outcome
-from ..solver.probes import CANCELLATION, SAFETY
+from ..solver.record.budget import Stop
 from ..solver.status import SUCCESSES, Halt, Status
 from ..solver.stopping.tolerances import GRADIENT
 from .estimate import Estimate
 from .newton import Newton
-from .penalty import Penalty
+from .penalty import PENALTY_GROWTH, Penalty
 from .sizes import ConstrainedProblem
 
 _FIRST_PENALTY = 10.0
@@ -60,7 +60,7 @@ class MethodOfMultipliers:
     def __init__(self, constrained: ConstrainedProblem, options: Options) -> None:
         self._constrained, self._lagrangian = constrained, constrained.lagrangian
         self._options = options
-        self._problem, self._budget = constrained.solves.problem, constrained.solves.budget
+        self._problem, self._budget = constrained.run.problem, constrained.run.budget
         self._sizes, self._parameter = constrained.sizes_at(constrained.start), _FIRST_PENALTY
         tries_newton = constrained.is_dense and options.max_radius == math.inf
         self._newton_is_due = 0.0 if tries_newton else math.inf
@@ -109,7 +109,7 @@ class MethodOfMultipliers:
         # A stall may be a saddle point of the violation, which only the full tests would leave.
         target = None if state.stalls >= 2 else partial(self._target, penalty)
         options = self._options.replaced(inexact=target, backtracks=penalty.has_kinks)
-        return self._constrained.solves.solve(options, abandon, state.outcome)
+        return self._constrained.run.solve(options, abandon, state.outcome)
 
     def _target(self, penalty: Penalty, here: Iterate) -> float | None:
         """The scaled gradient norm at which new multipliers are due; None at a feasible point."""
@@ -134,7 +134,7 @@ class MethodOfMultipliers:
         self._resize(end)
         if status is Status.INFEASIBLE:  # it was abandoned for its length alone
             if earlier.distance(end.violations) > 2 * earlier.distance(state.start.violations):
-                self._raise_the_penalty(SAFETY)  # or it could drift off, a little in each attempt
+                self._raise_the_penalty()  # or it could drift off, a little in each attempt
             # Multipliers that have grown under wrong sizes shrink with the weights.
             shrinking = (self._sizes.weights(1.0) / earlier.weights(1.0)).clip(max=1)
             start = end._replace(multipliers=shrinking * state.start.multipliers)
@@ -157,7 +157,7 @@ class MethodOfMultipliers:
             stop = Stop(Status.PRECISION_LIMIT)
         if _gives_up(stop.status, state.failures + 1, _PATIENCE):
             return stop
-        self._parameter = max(_FIRST_PENALTY, self._parameter / SAFETY)
+        self._parameter = max(_FIRST_PENALTY, self._parameter / PENALTY_GROWTH)
         blocked = state.blocked_escapes + (stop.status is Status.UNCERTIFIED)
         start = self._pushed_inside(end) if blocked == 1 else end
         return _OuterState(start, failures=state.failures + 1, blocked_escapes=blocked)
@@ -166,7 +166,7 @@ class MethodOfMultipliers:
         """The estimate with small multipliers on the limits that it touches, to move off them."""
         sizes, c, (lower, upper) = self._sizes, end.values.constraints, self._lagrangian.limits
         side = 1.0 * (upper - c <= sizes.tolerances) - (c - lower <= sizes.tolerances)
-        y = np.where(end.multipliers, end.multipliers, side * sizes.multipliers / SAFETY)
+        y = np.where(end.multipliers, end.multipliers, NEGLIGIBLE * side * sizes.multipliers)
         return end._replace(multipliers=y)
 
     def _towards_feasibility(
@@ -182,7 +182,7 @@ class MethodOfMultipliers:
         if _gives_up(outcome.stop.status, failures, 2 * _PATIENCE):
             return outcome.stop
         if error > _REQUIRED_REDUCTION * before:
-            self._raise_the_penalty(SAFETY if stalls < _PATIENCE else SAFETY * SAFETY)
+            self._raise_the_penalty(times=1 if stalls < _PATIENCE else 2)
         kept = None if has_failed else outcome
         return _OuterState(end, kept, error, stalls, failures, state.blocked_escapes)
 
@@ -190,7 +190,7 @@ class MethodOfMultipliers:
         """What to do if the violation does not fall; None if a higher penalty may yet lower it."""
         if end.is_far_less_feasible_than(self.best, self._sizes):
             return self._restart_from_best()
-        if (abs(end.errors) <= SAFETY * self._sizes.rounding).all():
+        if (abs(end.errors) <= SIGNIFICANCE * self._sizes.rounding).all():
             return Stop(Status.PRECISION_LIMIT)
         if self._parameter < _LARGEST_PENALTY:
             return None
@@ -213,11 +213,11 @@ class MethodOfMultipliers:
     def _restart_from_best(self) -> _OuterState:
         """Go back to the best point, with a higher penalty and no multipliers."""
         self._resize(self.best)
-        self._raise_the_penalty(SAFETY)
+        self._raise_the_penalty()
         return _OuterState(self.best._replace(multipliers=0 * self.best.multipliers))
 
-    def _raise_the_penalty(self, factor: float) -> None:
-        self._parameter = min(factor * self._parameter, _LARGEST_PENALTY)
+    def _raise_the_penalty(self, times: int = 1) -> None:
+        self._parameter = min(PENALTY_GROWTH**times * self._parameter, _LARGEST_PENALTY)
 
     def _after_newton(self, state: _OuterState) -> _OuterState:
         """The state where Newton's method ends, if that is a solution or the best point."""
@@ -245,7 +245,7 @@ class MethodOfMultipliers:
         x, earlier, points = estimate.values.x, self._sizes, self._problem.points
         change = points.axpy(-1.0, earlier.point, points.copy(x))
         moved, size = (points.norm(divide(v, earlier.scale.factors)) for v in (change, x))
-        if moved > size / SAFETY:
+        if moved > NEGLIGIBLE * size:
             self._sizes = self._constrained.sizes_at(x, earlier)
             # A parameter that has only made up for wrong sizes must not outlive them.
             ratios = self._sizes.weights(1.0) / earlier.weights(1.0)

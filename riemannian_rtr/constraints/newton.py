@@ -12,13 +12,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays.types import Array, Point
+from ..margins import FEW_ROUNDINGS
 from ..solver.factoring.assembly import flat_hessian
 from ..solver.iterate import Iterate
 from ..solver.outer.fallback import with_hessian_fallback
-from ..solver.probes import SAFETY, evaluate_or
+from ..solver.probes import evaluate_or
+from ..solver.scale import SHRINK
 from ..solver.status import Halt, Status
-from ..solver.subproblem.recycling import SHRINK
 from .lagrangian import Values
+from .penalty import PENALTY_GROWTH
 from .quadratic import QuadraticProgram
 from .sizes import ConstrainedProblem, Sizes
 
@@ -30,6 +32,10 @@ _ATTEMPTS = 8
 _MEMORY = 3
 """The number of recent points in the non-monotone line search. A monotone one would reject good
 steps along curved constraints."""
+_FLOOR_DECAY = 10.0
+"""The factor by which that floor falls after a full step."""
+_ARMIJO = 1e-2
+"""The share of its predicted decrease that a step must achieve."""
 
 
 class NewtonStep(NamedTuple):
@@ -51,8 +57,8 @@ class Newton:
     def __init__(self, constrained: ConstrainedProblem, sizes: Sizes) -> None:
         self._constrained, self._lagrangian = constrained, constrained.lagrangian
         self._sizes = sizes
-        self._problem, self._units = constrained.solves.problem, constrained.units(sizes.scale)
-        self._floor, self._nu = 1 / SAFETY, 0.0
+        self._problem, self._units = constrained.run.problem, constrained.units(sizes.scale)
+        self._floor, self._nu = 1 / _FLOOR_DECAY, 0.0
         self._recent: list[Values] = []
         self._hessian: Array = None
         """The last one, in the user's units."""
@@ -82,8 +88,10 @@ class Newton:
         jacobian = lagrangian.jacobian(step.iterate.point) * units / sizes.constraints[:, None]
         across = jacobian[is_active].T @ jacobian[is_active] / 2  # half, for a margin
         hessian = self._hessian * units * units[:, None] / sizes.cost
-        for parameter in least * SAFETY ** np.arange(_ATTEMPTS):
-            error = math.sqrt(eps) * abs(hessian).max() + SAFETY * eps * parameter * across.max()
+        for parameter in least * PENALTY_GROWTH ** np.arange(_ATTEMPTS):
+            error = (
+                math.sqrt(eps) * abs(hessian).max() + FEW_ROUNDINGS * eps * parameter * across.max()
+            )
             if np.linalg.eigvalsh(hessian + parameter * across)[0] >= -error:
                 return float(parameter)
         return least
@@ -122,17 +130,17 @@ class Newton:
         needed = max(abs(of_constraints).max(), slope / repair if repair > 0 else 0)
         self._nu = max(self._nu / 2, 2 * needed)
         merits, predicted = list(map(self._merit, self._recent)), self._nu * repair - slope
-        rounding = SAFETY * eps * (abs(merits[-1]) + self._nu + eps)
+        rounding = FEW_ROUNDINGS * eps * (abs(merits[-1]) + self._nu + eps)
         for t in SHRINK ** np.arange(_ATTEMPTS):
             step = self._lagrangian.coordinates.vector(t * d * self._units)
             multipliers = (1 - t) * last.multipliers + t * y
-            most = max(merits) - t * predicted / SAFETY**2 + rounding
+            most = max(merits) - _ARMIJO * t * predicted + rounding
             arrive = partial(self._arrival, last.iterate.point, step, multipliers, most)
             if there := evaluate_or(arrive, None):
                 break
         else:
             return None
-        self._floor = max(self._floor / (SAFETY if t == 1 else t), _FLOORS[0])
+        self._floor = max(self._floor / (_FLOOR_DECAY if t == 1 else t), _FLOORS[0])
         values = self._lagrangian.values(there.point)
         rho = (merits[-1] - self._merit(values) + rounding) / (t * abs(predicted) + rounding)
         is_short = abs(d).max() <= math.cbrt(eps) or abs(predicted) <= rounding

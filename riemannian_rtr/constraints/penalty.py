@@ -6,6 +6,9 @@ import numpy as np
 
 from ..arrays.types import Array
 
+PENALTY_GROWTH = 10.0
+"""The factor from one penalty parameter to the next."""
+
 
 class Linear(NamedTuple):
     """Σ yᵢcᵢ, which makes the plain Lagrangian. It has the methods of `Penalty`."""

@@ -7,12 +7,14 @@ import numpy as np
 import scipy.optimize
 
 from ..arrays.types import Array
-from ..solver.probes import SAFETY
+from ..margins import NEGLIGIBLE
 
 _AUGMENTATION = 1e3
 """The curvature added across active constraints, over the negative curvature to be outweighed."""
 _STABILIZATION = 1e-12
 """The weight on the change of the multipliers, which makes them unique."""
+_PIVOTS_PER_ROW = 10
+"""The limit on the iterations of NNLS, for each constraint."""
 
 
 class QuadraticProgram(NamedTuple):
@@ -34,7 +36,7 @@ class QuadraticProgram(NamedTuple):
             d, y = self._regularized_solution(y, floor)
         except (ValueError, RuntimeError):  # LAPACK or NNLS has broken down
             return None
-        is_feasible = self.violation(d) <= self.violation(0 * d) / SAFETY + _STABILIZATION**0.5
+        is_feasible = self.violation(d) <= NEGLIGIBLE * self.violation(0 * d) + _STABILIZATION**0.5
         return (d, y) if is_feasible else None
 
     def _regularized_solution(self, y: Array, floor: float) -> tuple[Array, Array]:
@@ -73,7 +75,8 @@ class QuadraticProgram(NamedTuple):
             matrix = np.vstack([columns, weight * np.eye(rows.size)])
             target = np.concatenate([-slope, weight * centre - limits[rows] / lengths / weight])
             dual[rows] = (
-                scipy.optimize.nnls(matrix, target, maxiter=int(SAFETY) * rows.size)[0] / lengths
+                scipy.optimize.nnls(matrix, target, maxiter=_PIVOTS_PER_ROW * rows.size)[0]
+                / lengths
             )
         y = dual[: y.size] - dual[y.size :]
         return -root @ (slope + y @ normals), y

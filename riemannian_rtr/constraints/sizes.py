@@ -12,12 +12,12 @@ import numpy as np
 from ..arrays import library_of
 from ..arrays.trees import leaves, map_leaves
 from ..arrays.types import Array, Point
-from ..modeling.solves import Solves
-from ..solver.blocks import Blockwise, apply, multiply
+from ..margins import FEW_ROUNDINGS, NEGLIGIBLE
+from ..modeling.run import Run
+from ..solver.blockwise import Blockwise, apply, multiply
 from ..solver.iterate import Iterate
 from ..solver.outer.fallback import with_hessian_fallback
-from ..solver.probes import SAFETY, evaluate_or
-from ..solver.problem import SMALL_DIM
+from ..solver.probes import evaluate_or
 from ..solver.scale import Scale
 from ..solver.scaling.factors import renewed
 from ..solver.status import Halt, Status
@@ -31,6 +31,10 @@ _LEAST_SHARE = 1e-4
 """The least size of the point or of the cost's variation, as a share of its size at the start."""
 _PROBES = 8
 """The number of random steps from which the norms of many gradients are estimated."""
+_MOST_DENSE_ROWS = 500
+"""The most constraints for which a Jacobian is formed."""
+_RANGE_OF_A_UNIT = 100.0
+"""The factor by which an entry may grow from its start, and still be in the same unit."""
 
 
 class Sizes(NamedTuple):
@@ -70,7 +74,7 @@ class ConstrainedProblem(NamedTuple):
     """A problem with constraints, as the outer iterations see it."""
 
     lagrangian: Lagrangian
-    solves: Solves
+    run: Run
     start: Point
     x_scale: Blockwise
     tolerance: float | None
@@ -78,9 +82,7 @@ class ConstrainedProblem(NamedTuple):
     @property
     def is_dense(self) -> bool:
         """Whether the problem is small enough for its Jacobian to be formed."""
-        return (
-            self.solves.problem.is_small and 0 < self.lagrangian.rows[-1].stop <= SAFETY * SMALL_DIM
-        )
+        return self.run.problem.is_small and 0 < self.lagrangian.rows[-1].stop <= _MOST_DENSE_ROWS
 
     def sizes_at(self, x: Point, earlier: Sizes | None = None) -> Sizes:
         """Measure them. This leaves the Lagrangian without its penalty."""
@@ -95,12 +97,12 @@ class ConstrainedProblem(NamedTuple):
         c, slopes = self.lagrangian.values(x).constraints, self._slopes(x, self.units(scale))
         gaps = np.minimum(*(abs(c - limit) for limit in self.lagrangian.limits))
         # Where a gradient vanishes, the way to the limit is the only sign of a constraint's size.
-        constraints = np.maximum(slopes, np.where(gaps < np.inf, gaps / SAFETY, 0))
+        constraints = np.maximum(slopes, np.where(gaps < np.inf, NEGLIGIBLE * gaps, 0))
         if earlier is not None:
             cost = max(cost, _LEAST_SHARE * min(earlier.cost, 1.0))
             constraints = np.maximum(constraints, _LEAST_SHARE * earlier.constraints.clip(max=1))
         constraints = np.where(constraints > 0, constraints, 1.0)
-        rounding = SAFETY * here.problem.eps * (abs(c) + self._slopes(x, self._moduli(x)))
+        rounding = FEW_ROUNDINGS * here.problem.eps * (abs(c) + self._slopes(x, self._moduli(x)))
         tolerances = self.tolerance or np.maximum(_FEASIBILITY * constraints.clip(max=1), rounding)
         return Sizes(x, scale, cost or 1.0, constraints, tolerances, rounding)
 
@@ -109,7 +111,7 @@ class ConstrainedProblem(NamedTuple):
         lagrangian, values = self.lagrangian, self.lagrangian.values(x)
         y = 0 * values.constraints if multipliers is None else multipliers
         lagrangian.use(Linear(y), values)
-        return Iterate.at(self.solves.problem, self.solves.rng, x, values.cost, scale)
+        return Iterate.at(self.run.problem, self.run.rng, x, values.cost, scale)
 
     def units(self, scale: Scale) -> Array:
         """The factors of a scale, as one flat array."""
@@ -120,7 +122,7 @@ class ConstrainedProblem(NamedTuple):
         """Each Euclidean entry's modulus, or what is common if that is more; one size elsewhere."""
         if self.x_scale is not None:
             return self.x_scale
-        problem = self.solves.problem
+        problem = self.run.problem
 
         def of_part(is_euclidean: bool, part: Point, first: Point) -> Blockwise:
             size, floor = _typical(part), _LEAST_SHARE * min(_typical(first) or 1.0, 1.0)
@@ -128,7 +130,7 @@ class ConstrainedProblem(NamedTuple):
             if not is_euclidean:
                 return common
             # An entry that started far smaller than the rest is in a unit of its own.
-            own = SAFETY * SAFETY * abs(on_host(first))
+            own = _RANGE_OF_A_UNIT * abs(on_host(first))
             least = np.minimum(min(common, 1.0), np.where(own > 0, own, np.inf))
             return library_of(part).converter(abs(part))(np.maximum(abs(on_host(part)), least))
 
@@ -141,18 +143,18 @@ class ConstrainedProblem(NamedTuple):
             return part if is_euclidean else map_leaves(lambda a: 0 * a + _typical(part), part)
 
         return abs(
-            self.lagrangian.coordinates.flat(map_leaves(of_part, self.solves.problem.layout, x))
+            self.lagrangian.coordinates.flat(map_leaves(of_part, self.run.problem.layout, x))
         )
 
     def _slopes(self, x: Point, units: Array) -> Array:
         """The norms of the constraints' gradients, with the entries in these units."""
-        lagrangian, problem = self.lagrangian, self.solves.problem
+        lagrangian, problem = self.lagrangian, self.run.problem
         if self.is_dense:
             return np.linalg.norm(_finite(lagrangian.jacobian(x)) * units, axis=1)
         coordinates, t = lagrangian.coordinates, math.cbrt(problem.eps)
 
         def nearby() -> Point:
-            step = t * units * self.solves.rng.standard_normal(units.size)
+            step = t * units * self.run.rng.standard_normal(units.size)
             y = coordinates.vector(coordinates.flat(x) + step)
             return y if problem.box is None else problem.box.clip(y)
 

@@ -11,13 +11,13 @@ from ..derivatives.source import NoSecondDerivative
 from ..manifolds.shared.geometry import Geometry
 from ..modeling.initial_point import generator, snapped, starting_point
 from ..modeling.manifold_problem import ManifoldProblem
-from ..solver.blocks import Blockwise, multiply
+from ..solver.blockwise import Blockwise, multiply
 from ..solver.iterate import Iterate
 from ..solver.model import LocalModel
 from ..solver.probes import quadratic_range
 from ..solver.scale import Scale
 from ..solver.scaling.length import entry_lengths
-from ..solver.validation import flag, refuse_unknown
+from ..validation import flag, refuse_unknown
 
 _LENGTH_RANGE = 1e3
 """The ratio of the cost's length scale to the default step, beyond which the checks follow it."""

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from ..solver.options import OPTION_NAMES, checked, require_order
-from ..solver.validation import refuse_unknown
+from ..validation import refuse_unknown
 
 
 def translate(

@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from ..solver.budget import Position, Stop
 from ..solver.options import Options
 from ..solver.problem import Problem
+from ..solver.record.budget import Position, Stop
 from ..solver.result import Iteration, Result
 from ..solver.status import MESSAGES, SUCCESSES, Status
 

@@ -8,19 +8,19 @@ from typing import Any
 from ..arrays import blas
 from ..arrays.types import PointOperator
 from ..constraints.constraint import Limits
-from ..constraints.layer import Layer
+from ..constraints.reformulation import Reformulation
 from ..derivatives import Source
 from ..derivatives.given import require_function
 from ..manifolds.shared.geometry import Geometry
 from ..modeling.containers import StartingPoint
+from ..modeling.cost_faults import with_faults_of_the_cost
 from ..modeling.initial_point import generator, snapped, starting_point
 from ..modeling.manifold_problem import ManifoldProblem
-from ..modeling.solves import Solves
-from ..modeling.warnings import with_faults_of_the_cost
+from ..modeling.run import Run
 from ..modeling.x_scale import blockwise_sizes
-from ..solver import display
-from ..solver.budget import Budget, Stop
 from ..solver.options import Options, checked
+from ..solver.record import display
+from ..solver.record.budget import Budget, Stop
 from ..solver.result import Result
 from ..solver.status import Halt, Status
 from .report import result_of
@@ -50,29 +50,35 @@ def solve(
     start = starting_point(geometry, x0, rng, x0_name, on_moving)
     # JAX's threads and those of BLAS would stall each other.
     with blas.threads_allowed(False) if start.structure.library else contextlib.nullcontext():
-        layer = None
+        reformulation = None
         if limits is not None:
-            layer = Layer(limits, start, source)
-            start, source = layer.start, layer.source
-            on_rescaling = None if layer.lagrangian else on_rescaling
-        problem = ManifoldProblem(start, source, preconditioner, layer.box if layer else None)
+            reformulation = Reformulation(limits, start, source)
+            start, source = reformulation.start, reformulation.source
+            on_rescaling = None if reformulation.lagrangian else on_rescaling
+        problem = ManifoldProblem(
+            start, source, preconditioner, reformulation.box if reformulation else None
+        )
         geometry, options = problem.geometry, _options(keywords, problem, start)
         problem.clock.limit_to(options.max_time)
-        budget = Budget(problem, options, start.point, layer.observe if layer else None)
+        budget = Budget(
+            problem, options, start.point, reformulation.observe if reformulation else None
+        )
         rng = problem.processes.shared_generator(rng)
-        solves = Solves(problem, budget, rng, on_rescaling, options)
+        run = Run(problem, budget, rng, on_rescaling, options)
         del start  # or it would stay in memory for the whole run
 
         def result_for(stop: Stop) -> Result:
             result_at = partial(result_of, stop, problem, options, budget.history)
-            if layer is None:
+            if reformulation is None:
                 return result_at(budget.position)
-            return layer.result(stop.status, problem, budget.position, result_at)
+            return reformulation.result(stop.status, problem, budget.position, result_at)
 
         try:
             budget.note(point=snapped(geometry, budget.position.point, problem.cost, on_moving))
             try:
-                stop, last, gain = layer.solve(solves, options) if layer else solves.solve(options)
+                stop, last, gain = (
+                    reformulation.solve(run, options) if reformulation else run.solve(options)
+                )
                 result = result_for(with_faults_of_the_cost(problem, last, gain, stop))
             except Halt as halt:
                 result = result_for(Stop(halt.status))

@@ -17,7 +17,7 @@ from ..modeling.containers import StartingPoint, flattened_start
 from ..modeling.initial_point import naming_the_start
 from ..modeling.x_scale import blockwise_sizes
 from ..solver.options import Options
-from ..solver.validation import refuse_unknown
+from ..validation import refuse_unknown
 from .tracing import Traced, trace
 from .vectors import placed_like, precision
 

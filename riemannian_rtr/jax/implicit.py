@@ -15,8 +15,8 @@ from jax.custom_derivatives import SymbolicZero
 
 from ..arrays.trees import map_leaves
 from ..arrays.types import Array, Point, Vector
+from ..margins import FEW_ROUNDINGS, MANY_ROUNDINGS, SIGNIFICANCE
 from ..solver.options import Options
-from ..solver.probes import SAFETY
 from ..solver.status import Status
 from . import tcg
 from .iterate import State
@@ -114,12 +114,12 @@ def _solved(problem: Problem, x: Point, end: State, options: Options, rhs: Vecto
     # shift covers those, and refinement removes its effect on the others.
     implied = model.norm(model.gradient) / nonzero(Blocks(problem.geometry, x).point_norm(x, scale))
     shift = jnp.clip(
-        SAFETY * implied,
-        SAFETY * SAFETY * eps,
+        SIGNIFICANCE * implied,
+        MANY_ROUNDINGS * eps,
         first_curvature_tolerance(problem.geometry.dim, eps),
     )
     shifted = model.shifted(map_leaves(lambda _: shift, scale.factors))
-    target = SAFETY * eps
+    target = FEW_ROUNDINGS * eps
 
     def refined(state: tuple[Vector, Vector, Array]) -> tuple[Vector, Vector, Array]:
         solution, residual, count = state

@@ -25,7 +25,7 @@ class State(NamedTuple):
     products: Array = 0
     measured_at: Array = 0
     """The count of products when the scale was last measured."""
-    last_slope: Array = jnp.inf
+    last_gradient_norm: Array = jnp.inf
     """The norm of the scaled gradient at the last iteration."""
     last_newton_gain: Array = jnp.inf
     """The decrease that the last step predicted, if it was a whole Newton step."""
@@ -57,8 +57,7 @@ class Iterate(NamedTuple):
     gradient_norm: Array
     scale: Scale
     model: Model
-    slope: Array
-    """The norm of the scaled gradient."""
+    scaled_gradient_norm: Array
     point_norm: Array
     """The size of the point."""
     long_step: Array
@@ -91,7 +90,7 @@ class Iterate(NamedTuple):
             gradient_norm=safe_norm(model.inner, model.gradient),
             scale=scale,
             model=scaled,
-            slope=scaled.norm(scaled.gradient),
+            scaled_gradient_norm=scaled.norm(scaled.gradient),
             point_norm=point_norm,
             long_step=long_step.astype(real.dtype),
             gain=jnp.maximum(initial.cost - state.cost, 0),

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import jax.numpy as jnp
 
 from ..arrays.types import Array, Point
+from ..margins import MANY_ROUNDINGS, NEGLIGIBLE, SIGNIFICANCE
 from ..solver.options import Options
-from ..solver.probes import SAFETY
+from ..solver.scale import SHRINK
 from ..solver.status import Status
 from ..solver.stopping.tolerances import CURVATURE
-from ..solver.subproblem.recycling import SHRINK
 from . import stopping
 from .iterate import InitialIterate, Iterate, State
 from .model import Problem
@@ -93,7 +93,7 @@ def _next_state(
         cost=jnp.where(is_accepted, trial.cost, here.cost),
         radius=radius,
         iterations=state.iterations + 1,
-        last_slope=here.slope,
+        last_gradient_norm=here.scaled_gradient_norm,
         last_newton_gain=jnp.where(cg.has_converged & ~is_escape, step.decrease, jnp.inf),
         has_escaped=is_escape & is_accepted,
         failed_escapes=state.failed_escapes + (step.is_shortest & ~is_accepted),
@@ -136,11 +136,11 @@ def _trial(problem: Problem, here: Iterate, step: Step, is_escape: Array) -> _Tr
     # by the trapezoid rule (Hager and Zhang's approximate Wolfe conditions).
     by_gradients = dot(axpy(1, gradient, here.euclidean_gradient), axpy(-1, y, x)) / 2
     by_gradients = by_gradients.astype(cost.dtype)
-    largest_error = SAFETY * SAFETY * (here.rounding + here.eps * here.long_step**2)
+    largest_error = MANY_ROUNDINGS * (here.rounding + here.eps * here.long_step**2)
     is_hidden = (jnp.maximum(abs(actual), step.decrease) <= largest_error) | (actual == 0)
-    is_hidden &= SAFETY * abs(by_gradients + step.theta - step.decrease) <= step.decrease
+    is_hidden &= abs(by_gradients + step.theta - step.decrease) <= NEGLIGIBLE * step.decrease
     # Near convergence both decreases are rounding errors. Adding their size sends ρ to 1.
-    slack = SAFETY * here.rounding
+    slack = SIGNIFICANCE * here.rounding
     decrease = jnp.where(is_hidden, by_gradients, actual) + step.theta
     rho = jnp.where(is_escape, actual / step.decrease, (decrease + slack) / (step.decrease + slack))
     noise = jnp.where(is_hidden & ~is_escape & (actual <= 0), by_gradients - actual, 0)

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from ..arrays.types import Array, Cost, Operator, Point, PointOperator, Vector
 from ..derivatives.jax.forms import USUAL, pulled_back
 from ..manifolds.shared.geometry import Geometry
-from ..solver.blocks import Blockwise, multiply
+from ..solver.blockwise import Blockwise, multiply
 from .random import KeyedGenerator
 from .vectors import axpy, conform, precision
 

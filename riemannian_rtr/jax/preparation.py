@@ -6,8 +6,8 @@ import jax.numpy as jnp
 from ..arrays.trees import leaves, map_leaves
 from ..arrays.types import Array, Point, Vector
 from ..manifolds.shared.base import rounding_tolerance
+from ..margins import SIGNIFICANCE
 from ..solver.options import Options
-from ..solver.probes import SAFETY
 from ..solver.problem import SMALL_DIM
 from ..solver.scale import FIRST_RADIUS, RESCALING_PERIOD
 from ..solver.scaling.factors import IMBALANCE, MILD_IMBALANCE
@@ -18,6 +18,11 @@ from .scaling import Blocks, Scale, equilibrate
 from .solution import RUNNING, first_status
 from .stopping import Tolerances, first_curvature_tolerance, tolerances
 from .vectors import conform, largest, nonzero, precision, select, smallest, times
+
+_PERIOD = 10
+"""The products between two measurements of the scale, over those that one takes."""
+_MILD_SAMPLED_IMBALANCE = 300.0
+"""`MILD_IMBALANCE` for many variables."""
 
 
 def first_state(problem: Problem, x0: Point, options: Options) -> State:
@@ -66,14 +71,18 @@ def prepared_iterate(
 
     # In the new scale, the trust region keeps the gain that its slope promises.
     slopes = [_dual_norm(each.model, each.model.gradient) for each in (here, before)]
-    common = conform(here.slope, largest(here.scale.factors) / largest(before.scale.factors))
-    change = jnp.where(here.slope > 0, slopes[0] / slopes[1], common)
-    first = nonzero(FIRST_RADIUS * here.point_norm, nonzero(here.slope, here.long_step))
+    common = conform(
+        here.scaled_gradient_norm, largest(here.scale.factors) / largest(before.scale.factors)
+    )
+    change = jnp.where(here.scaled_gradient_norm > 0, slopes[0] / slopes[1], common)
+    first = nonzero(
+        FIRST_RADIUS * here.point_norm, nonzero(here.scaled_gradient_norm, here.long_step)
+    )
     radius = jnp.where(state.iterations == 0, first, state.radius / change)
     # A Newton step in a scale that overstated the curvature does not show what is left to gain.
-    gain = jnp.where(change > SAFETY, jnp.inf, state.last_newton_gain)
+    gain = jnp.where(change > SIGNIFICANCE, jnp.inf, state.last_newton_gain)
     state = state._replace(
-        radius=radius, last_slope=state.last_slope * change, last_newton_gain=gain
+        radius=radius, last_gradient_norm=state.last_gradient_norm * change, last_newton_gain=gain
     )
     found = tolerances(here, state, options, problem.geometry)
     return here, state, found._replace(calls_for_test=found.calls_for_test & may_end), b
@@ -85,7 +94,7 @@ def _remeasured(
     """The state with its scale measured anew, if that is due."""
     scale = state.scale
     is_equilibrated = largest(scale.factors) > 2 * smallest(scale.factors)
-    is_overdue = state.products > state.measured_at + SAFETY * blocks.samples
+    is_overdue = state.products > state.measured_at + _PERIOD * blocks.samples
     is_due = may_end | is_overdue | (state.iterations == 0) | (is_equilibrated & (dim <= SMALL_DIM))
     is_due &= state.status == RUNNING
     # Entries of one size suggest one unit. An imbalance then comes from a poor start, and
@@ -95,7 +104,7 @@ def _remeasured(
     )
     # Equilibrating slows a well-scaled problem, but a saddle could hide even in a mild imbalance.
     # With many variables, the estimates alone differ by more.
-    mild_imbalance = MILD_IMBALANCE * (1 if dim <= SMALL_DIM else SAFETY)
+    mild_imbalance = MILD_IMBALANCE if dim <= SMALL_DIM else _MILD_SAMPLED_IMBALANCE
     scale, products = equilibrate(
         blocks,
         model,

@@ -14,8 +14,9 @@ import jax.numpy as jnp
 from ..arrays.trees import leaves, map_leaves
 from ..arrays.types import Array, Point, Vector
 from ..manifolds.shared.geometry import Geometry
-from ..solver.blocks import Blockwise, divide, multiply
-from ..solver.probes import MISFIT, SAFETY
+from ..margins import SIGNIFICANCE
+from ..solver.blockwise import Blockwise, divide, multiply
+from ..solver.probes import MISFIT
 from ..solver.scaling.factors import MILD_IMBALANCE, SWEEPS
 from .model import Model
 from .vectors import conform, dot, largest, nonzero, precision, safe_norm, select, times, while_loop
@@ -115,7 +116,7 @@ def equilibrate(
     """
 
     def row(response: Array, error: Array, length: Array, slope: Array) -> Array:
-        by_curvature = jnp.maximum(response, SAFETY * error / resolution) / nonzero(length)
+        by_curvature = jnp.maximum(response, SIGNIFICANCE * error / resolution) / nonzero(length)
         # A block without curvature is weighed by the step over which its slope gains `cost_size`.
         return jnp.maximum(by_curvature, slope * (slope / nonzero(cost_size, jnp.inf)))
 

@@ -7,9 +7,9 @@ import jax.numpy as jnp
 
 from ..arrays.trees import map_leaves
 from ..arrays.types import Array, Point, Vector
-from ..solver.blocks import Blockwise, multiply
+from ..margins import CANCELLATION, FEW_ROUNDINGS, NEGLIGIBLE, SIGNIFICANCE
+from ..solver.blockwise import Blockwise, multiply
 from ..solver.options import DEFAULTS, Options
-from ..solver.probes import CANCELLATION, SAFETY
 from ..solver.stopping.certificate import passing_residual
 from . import tcg
 from .iterate import Iterate, State
@@ -86,23 +86,23 @@ def step_or_test(
 def _trust_region(
     here: Iterate, state: State, tolerances: Tolerances, options: Options, dim: int
 ) -> _Subproblem:
-    slope, rounding = here.slope, SAFETY * here.eps
+    slope, rounding = here.scaled_gradient_norm, FEW_ROUNDINGS * here.eps
     # Once the cost cannot show the gain, only an exact step resolves the low curvatures.
     is_near_the_end = (slope <= rounding * here.point_norm) | (
         slope * slope <= 2 * tolerances.negligible
     )
     # ω₂‖g‖ is the square of the last fall in ‖g‖, which has no unit (Eisenstat and Walker).
-    fall = jnp.where(state.iterations == 0, 1, slope / state.last_slope)
+    fall = jnp.where(state.iterations == 0, 1, slope / state.last_gradient_norm)
     share = jnp.where(
         is_near_the_end, rounding, jnp.clip(fall**2, rounding, DEFAULTS["residual_linear"])
     )
-    target = jnp.maximum(share * slope, jnp.minimum(tolerances.slope / 2, slope / SAFETY))
+    target = jnp.maximum(share * slope, jnp.minimum(tolerances.gradient / 2, NEGLIGIBLE * slope))
     # The shift steadies CG where minimizers are not isolated. It must not shorten a long step.
     least, most = jnp.where(is_near_the_end, rounding, 0), first_curvature_tolerance(dim, here.eps)
-    shift = jnp.clip(slope / state.radius / SAFETY, least, most)
+    shift = jnp.clip(NEGLIGIBLE * slope / state.radius, least, most)
     return _Subproblem(
         shift=map_leaves(lambda _: shift, here.scale.factors),
-        noise=jnp.minimum(math.sqrt(here.eps) * state.radius, slope / SAFETY),
+        noise=jnp.minimum(math.sqrt(here.eps) * state.radius, NEGLIGIBLE * slope),
         residual=times(-1, here.model.gradient),
         radius=state.radius,
         target=target,
@@ -114,7 +114,10 @@ def _certificate(
     here: Iterate, state: State, tolerances: Tolerances, b: Vector, options: Options, dim: int
 ) -> _Subproblem:
     """(H + εI)y = b, in a ball so large that CG leaves it only along curvature below −ε."""
-    given, k = options.curvature_tolerance, state.iterations.astype(here.slope.dtype) + 1
+    given, k = (
+        options.curvature_tolerance,
+        state.iterations.astype(here.scaled_gradient_norm.dtype) + 1,
+    )
     return _Subproblem(
         shift=map_leaves(
             lambda d: tolerances.curvature if given is None else given * d * d, here.scale.factors
@@ -146,7 +149,7 @@ def _escape(here: Iterate, state: State, test: _Subproblem, cg: tcg.CG) -> Step:
     u = times(1 / length, cg.v)
     shifted = inner(u, axpy(-1, cg.r, test.residual)) / length  # since (H + εI)v = b − r
     curvature = shifted - inner(u, conform(u, multiply(test.shift, u)))
-    shortest = SAFETY * jnp.sqrt(2 * (here.rounding + state.noise) / abs(curvature))
+    shortest = SIGNIFICANCE * jnp.sqrt(2 * (here.rounding + state.noise) / abs(curvature))
     radius, slope = jnp.maximum(state.radius, shortest), inner(here.model.gradient, u)
     decrease = radius * (abs(slope) - radius * curvature / 2)
     vector = times(jnp.where(slope > 0, -radius, radius), u)
@@ -160,10 +163,10 @@ def _off_a_kink(here: Iterate) -> Step:
     slope says, although the model, whose curvature is near 1, says that it loses. Any other point
     gets an infinite decrease, which no cost can meet.
     """
-    slope, rounding = here.slope, CANCELLATION * here.eps
+    slope, rounding = here.scaled_gradient_norm, CANCELLATION * here.eps
     gain = rounding * (abs(here.cost) + slope * here.point_norm)  # the least that is sure to show
     length = gain / nonzero(slope)
-    is_suspect = (slope <= rounding * here.long_step) & (length > SAFETY * slope)
+    is_suspect = (slope <= rounding * here.long_step) & (length > SIGNIFICANCE * slope)
     vector = times(-length / nonzero(slope), here.model.gradient)
     return Step(vector, length, length, jnp.where(is_suspect, gain, jnp.inf), 0.0, False)
 
@@ -177,7 +180,7 @@ def euclidean_escape(
     whatever the cost does. The Euclidean gradient still shows whether it falls towards the inside.
     """
     x, gradient = here.point, here.euclidean_gradient
-    least = jnp.maximum(SAFETY * to_beat, here.eps**0.75 * here.point_norm**2)
+    least = jnp.maximum(SIGNIFICANCE * to_beat, here.eps**0.75 * here.point_norm**2)
 
     def attempt(state: tuple[Array, ...]) -> tuple[Array, ...]:
         share = state[0]

@@ -7,8 +7,8 @@ import jax.numpy as jnp
 
 from ..arrays.types import Array
 from ..manifolds.shared.geometry import Geometry
+from ..margins import FEW_ROUNDINGS, MANY_ROUNDINGS, NEGLIGIBLE
 from ..solver.options import Options
-from ..solver.probes import SAFETY
 from ..solver.problem import SMALL_DIM
 from ..solver.status import Status
 from ..solver.stopping.tolerances import CURVATURE, GRADIENT, TIGHT_CURVATURE
@@ -27,12 +27,16 @@ _FAR = 1e3
 _PATIENCE = 10
 """The stagnant iterations after which a gradient may count as rounding error. Three times as many
 are a stall."""
+_WIDENING = 100.0
+"""The factor on ε after a step along negative curvature that gained nothing."""
+_FAST_FALL = 1e-2
+"""The share of the gradient that a step leaves, below which convergence is fast."""
 
 
 class Tolerances(NamedTuple):
     """The tolerances at one point, in the scaled variables."""
 
-    slope: Array
+    gradient: Array
     curvature: Array
     """The default ε."""
     negligible: Array
@@ -45,7 +49,7 @@ class Tolerances(NamedTuple):
 
 def first_curvature_tolerance(dim: int, eps: float) -> float:
     """The first ε. With few variables CG resolves every eigenvalue, whatever it is."""
-    return max(_TIGHTEST_CURVATURE if dim <= SMALL_DIM else TIGHT_CURVATURE, SAFETY * SAFETY * eps)
+    return max(_TIGHTEST_CURVATURE if dim <= SMALL_DIM else TIGHT_CURVATURE, MANY_ROUNDINGS * eps)
 
 
 def tolerances(here: Iterate, state: State, options: Options, geometry: Geometry) -> Tolerances:
@@ -60,21 +64,29 @@ def tolerances(here: Iterate, state: State, options: Options, geometry: Geometry
         slope = math.sqrt(2 * least) * jnp.sqrt(negligible)
         # But a Newton step that gained more, and left the slope, shows a valley flatter than that.
         has_gained = (negligible < state.last_newton_gain) & (state.last_newton_gain < jnp.inf)
-        is_flat = has_gained & (SAFETY * here.slope > state.last_slope)
+        is_flat = has_gained & (here.scaled_gradient_norm > NEGLIGIBLE * state.last_gradient_norm)
         at_zero = _at_zero(here, state, geometry)
-        is_small = ((here.slope <= slope) & ~is_flat) | (here.slope <= at_zero)
+        is_small = ((here.scaled_gradient_norm <= slope) & ~is_flat) | (
+            here.scaled_gradient_norm <= at_zero
+        )
         is_small &= jnp.isfinite(slope)
     else:
-        slope = given * (here.slope / nonzero(here.gradient_norm))
+        slope = given * (here.scaled_gradient_norm / nonzero(here.gradient_norm))
         is_small = here.gradient_norm <= given
 
-    newton_has_failed = (state.last_newton_gain <= negligible) & (2 * here.slope > state.last_slope)
-    is_rounding = (state.stagnant >= _PATIENCE) & (here.slope <= SAFETY * here.eps * here.long_step)
+    newton_has_failed = (state.last_newton_gain <= negligible) & (
+        2 * here.scaled_gradient_norm > state.last_gradient_norm
+    )
+    is_rounding = (state.stagnant >= _PATIENCE) & (
+        here.scaled_gradient_norm <= FEW_ROUNDINGS * here.eps * here.long_step
+    )
     is_limit = is_small | newton_has_failed | is_rounding
     # Far down an endless slope, rounding grows until it would excuse any gradient.
-    runs_away = (here.growth > _FAR) & (SAFETY * here.slope * here.point_norm > here.gain)
+    runs_away = (here.growth > _FAR) & (
+        here.scaled_gradient_norm * here.point_norm > NEGLIGIBLE * here.gain
+    )
     # An escape that gains nothing has met the trace of a small gradient, not a saddle.
-    curvature = jnp.minimum(least * (SAFETY * SAFETY) ** state.failed_escapes, CURVATURE)
+    curvature = jnp.minimum(least * _WIDENING**state.failed_escapes, CURVATURE)
     # A step of CG follows an escape, since that may have left the gradient as small as it was.
     calls_for_test = is_limit & ~runs_away & ~state.has_escaped
     is_met = is_limit if given is None else is_small
@@ -84,7 +96,7 @@ def tolerances(here: Iterate, state: State, options: Options, geometry: Geometry
 def _at_zero(here: Iterate, state: State, geometry: Geometry) -> Array:
     """The slope that is negligible because the cost has vanished; 0 if it has not."""
     # If convergence is slow, each digit costs iterations, and a quotient may degenerate.
-    is_slow = SAFETY * SAFETY * here.slope > state.last_slope
+    is_slow = here.scaled_gradient_norm > _FAST_FALL * state.last_gradient_norm
     is_expensive = is_slow & (geometry.dim > SMALL_DIM or geometry.is_quotient)
     zero = here.gain * jnp.maximum(here.eps**2, jnp.where(is_expensive, _VANISHED, 0))
     has_vanished = (abs(here.cost) <= zero) & (here.gradient_norm <= GRADIENT)

@@ -2,14 +2,16 @@
 
 import math
 
+from ..margins import CANCELLATION, NEGLIGIBLE, SIGNIFICANCE
 from ..solver.iterate import Iterate
-from ..solver.probes import CANCELLATION, SAFETY
 from ..solver.stopping.checks import SLOPE_ERROR, hessian_is_contradicted, uphill
 from .manifold_problem import ManifoldProblem
 
 _OFFSET = 1e-2
 """The step away from a critical point, as a share of ℓ, after which the gradient is large enough to
 be checked."""
+_STEP_MULTIPLES = (0.5, 2.0, 10.0)
+"""The multiples of the difference step at which the factor must hold too."""
 
 
 def rescale_the_gradient(problem: ManifoldProblem, here: Iterate) -> str:
@@ -17,7 +19,7 @@ def rescale_the_gradient(problem: ManifoldProblem, here: Iterate) -> str:
     factor = (_missing_factor(here) or _missing_factor_nearby(here)) if here.model.dim else 1.0
     if factor == 1:
         return ""
-    share = min(abs(factor - 1), abs(1 / factor - 1)) / SAFETY
+    share = NEGLIGIBLE * min(abs(factor - 1), abs(1 / factor - 1))
     # The Hessian may be the cost's, or the derivative of the wrong gradient.
     for hessian_factor in (factor, 1.0):
         problem.oracle.set_factors(factor, hessian_factor)
@@ -42,7 +44,7 @@ def _missing_factor(here: Iterate) -> float | None:
     t = math.cbrt(eps) * here.scale.length
     variation = here.scale.curvature * here.scale.length * here.scale.length
     error = CANCELLATION * eps * (abs(here.cost) + variation) / t
-    if not model.gradient_norm > SAFETY * error * math.sqrt(model.dim):
+    if not model.gradient_norm > SIGNIFICANCE * error * math.sqrt(model.dim):
         return None
 
     def slope(direction: object, step: float) -> float:
@@ -55,9 +57,9 @@ def _missing_factor(here: Iterate) -> float | None:
     factor = steepest / model.gradient_norm
     # A random direction sees 1/√d of the gradient, and as much of any other fault.
     allowed = SLOPE_ERROR * steepest / math.sqrt(model.dim) + error
-    for step in (t / 2, 2 * t, SAFETY * t):
+    for multiple in _STEP_MULTIPLES:
         u = model.random_direction(here.rng)
-        if not abs(slope(u, step) - factor * model.inner(model.gradient, u)) <= allowed:
+        if not abs(slope(u, multiple * t) - factor * model.inner(model.gradient, u)) <= allowed:
             return 1.0
     return factor
 

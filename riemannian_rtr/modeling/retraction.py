@@ -6,8 +6,8 @@ import numpy as np
 
 from ..arrays.types import Point, Vector
 from ..manifolds.shared.geometry import Geometry, as_tuples
+from ..margins import FEW_ROUNDINGS
 from ..solver.box import Box
-from ..solver.probes import SAFETY
 from .oracle import Oracle
 
 
@@ -27,7 +27,7 @@ class Retraction:
     def retract(self, x: Point, v: Vector) -> Point:
         y = self._points.conform(as_tuples(self._geometry.retraction(x, v)), "manifold.retraction")
         if self._box is not None:
-            y = self._box.snapped(y, x, v, SAFETY * self._points.eps)
+            y = self._box.snapped(y, x, v, FEW_ROUNDINGS * self._points.eps)
         # Another author's retraction may return the same buffer every time.
         return y if self._geometry.prepares else self._points.copy(y)
 

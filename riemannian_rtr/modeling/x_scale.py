@@ -5,7 +5,7 @@ from typing import Any
 
 from ..arrays import library_of
 from ..arrays.types import Point
-from ..solver.blocks import Blockwise, Layout
+from ..solver.blockwise import Blockwise, Layout
 
 
 def blockwise_sizes(sizes: Any, layout: Layout, x: Point, name: str = "x_scale") -> Blockwise:

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..solver.result import Result, State
 from ..solver.status import Status
-from ..solver.validation import UNLIMITED
+from ..validation import UNLIMITED
 from .conventions import Containers
 from .criteria import MAX_COST_EVALUATIONS, MIN_STEP_SIZE, is_the_solvers_own, stopping_criterion
 

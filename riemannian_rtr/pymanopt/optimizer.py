@@ -16,7 +16,7 @@ from ..entry.aliases import translate
 from ..entry.solve import solve
 from ..modeling.initial_point import check_seed
 from ..solver.options import DEFAULTS, LEAST_MAX_ITERATIONS, checked
-from ..solver.validation import COUNT, NON_NEGATIVE, flag
+from ..validation import COUNT, NON_NEGATIVE, flag
 from ..warning import warn
 from . import private
 from .adapter import from_pymanopt

@@ -13,8 +13,8 @@ import numpy as np
 from ..arrays import library_of
 from ..arrays.trees import leaves, map_leaves
 from ..arrays.types import Array, Point, Vector
-from . import blocks
-from .blocks import Blockwise
+from . import blockwise
+from .blockwise import Blockwise
 
 Mask: TypeAlias = Any
 
@@ -59,7 +59,7 @@ class Box(NamedTuple):
     def around(self, x: Point, factors: Blockwise = None) -> Self:
         """The box of the steps u that keep x + Du in this one."""
         limits = (self._map(lambda _, __, a, b: a - b, limit, x) for limit in self)
-        return type(self)(*(a if factors is None else blocks.divide(a, factors) for a in limits))
+        return type(self)(*(a if factors is None else blockwise.divide(a, factors) for a in limits))
 
     def clip(self, x: Point) -> Point:
         """The nearest point of the box."""
@@ -116,7 +116,7 @@ class Box(NamedTuple):
             return xp.where(u > 0, box.upper, box.lower) / u
 
         with np.errstate(all="ignore"):
-            return blocks.extremes(self._mask(breakpoints, v))[0]
+            return blockwise.extremes(self._mask(breakpoints, v))[0]
 
     def snapped(self, y: Point, x: Point, v: Vector, eps: float) -> Point:
         """y = x + v, put exactly on each bound that v reaches to within the relative error eps."""

@@ -12,10 +12,11 @@ from ..arrays.coordinates import Coordinates
 from ..arrays.trees import map_leaves
 from ..arrays.types import Array, Operator, Point, Vector
 from ..cached import cached
-from . import blocks
+from ..margins import MANY_ROUNDINGS, SIGNIFICANCE
+from . import blockwise
 from .box import Box, Mask, count, without
 from .model import LocalModel, Sample
-from .probes import MISFIT, SAFETY, evaluate_or, noise_level
+from .probes import MISFIT, evaluate_or, noise_level
 from .problem import Problem
 from .scale import Scale
 
@@ -123,7 +124,7 @@ class Iterate:
         if (matrix := self.matrix) is None:
             return model._replace(hessian=self._differences(model, self.point_norm))
         # Each of its columns had a step of its own, so it is more exact than a new difference.
-        at, error = Coordinates(self.point), SAFETY * self.problem.derivatives.gradient_error
+        at, error = Coordinates(self.point), SIGNIFICANCE * self.problem.derivatives.gradient_error
         return model._replace(
             hessian=lambda u: at.vector(matrix @ at.flat(u)),
             hessian_error=error or model.hessian_error,
@@ -142,7 +143,7 @@ class Iterate:
     def scaled_point(self) -> Point:
         """D⁻¹x, without the active entries."""
         x = self.point if self.active is None else without(self.active, self.point)
-        return x if self.scale.factors is None else blocks.divide(x, self.scale.factors)
+        return x if self.scale.factors is None else blockwise.divide(x, self.scale.factors)
 
     @property
     def step_bounds(self) -> Box | None:
@@ -179,7 +180,7 @@ class Iterate:
 
     def tangent(self, u: Vector) -> Vector:
         """The tangent vector Du for which a scaled step stands."""
-        return u if self.scale.factors is None else blocks.multiply(self.scale.factors, u)
+        return u if self.scale.factors is None else blockwise.multiply(self.scale.factors, u)
 
     def cost_change(self, direction: Vector, t: float) -> float:
         """The rise of the cost over a scaled step t·direction; +inf where the cost is undefined."""
@@ -210,11 +211,11 @@ class Iterate:
         `per_length` is 1 for a step, and h for a gradient.
         """
         layout, unit = self.problem.layout, _LAST_BITS * self.problem.eps * per_length
-        sizes, floors = (blocks.magnitudes(layout, v) for v in (u, self.scaled_point))
-        kept = blocks.apply(
+        sizes, floors = (blockwise.magnitudes(layout, v) for v in (u, self.scaled_point))
+        kept = blockwise.apply(
             lambda _, size, floor: (size >= unit * floor) | (size == 0), sizes, floors
         )
-        return blocks.multiply(kept, u)
+        return blockwise.multiply(kept, u)
 
     @cached
     def gradient_rounding(self) -> float:
@@ -233,21 +234,21 @@ class Iterate:
         problem, per_square = self.problem, self.problem.eps ** (4 / 3) * self.scale.curvature
         if abs(self.cost) > per_square * self.point_norm * self.point_norm:
             return False
-        if self.model.norm(self.gradient_beyond_rounding(SAFETY * SAFETY)):
+        if self.model.norm(self.gradient_beyond_rounding(MANY_ROUNDINGS)):
             return False
         # Where some entries still have a slope, the size of the others does not excuse the cost.
-        slopes = blocks.magnitudes(problem.layout, self.gradient_beyond_rounding())
-        moving = blocks.multiply(map_leaves(lambda slope: slope > 0, slopes), self.scaled_point)
+        slopes = blockwise.magnitudes(problem.layout, self.gradient_beyond_rounding())
+        moving = blockwise.multiply(map_leaves(lambda slope: slope > 0, slopes), self.scaled_point)
         size = problem.size(moving) / self.scale.entries
-        return not self.slope or abs(self.cost) <= per_square * size * size
+        return not self.resolved_gradient_norm or abs(self.cost) <= per_square * size * size
 
     @property
-    def slope(self) -> float:
+    def resolved_gradient_norm(self) -> float:
         """The norm of the scaled gradient beyond rounding."""
         return self._slopes[0]
 
     @property
-    def unscaled_slope(self) -> float:
+    def unscaled_resolved_norm(self) -> float:
         """The norm of the same entries of the unscaled gradient."""
         return self._slopes[1]
 
@@ -258,7 +259,7 @@ class Iterate:
             return model.gradient_norm, self.unscaled.gradient_norm
         gradient = self.gradient_beyond_rounding()
         norm = model.norm(gradient)
-        return norm, norm if factors is None else model.norm(blocks.divide(gradient, factors))
+        return norm, norm if factors is None else model.norm(blockwise.divide(gradient, factors))
 
 
 def active_bounds(problem: Problem, x: Point, cost: float, gradient: Vector) -> Mask:

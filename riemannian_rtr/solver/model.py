@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays.types import Operator, Vector
 from ..arrays.vectors import Vectors
-from .blocks import Blockwise, divide, multiply
+from .blockwise import Blockwise, divide, multiply
 from .box import Mask, count, union, without
 from .status import Halt, Status
 

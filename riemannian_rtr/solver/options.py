@@ -2,11 +2,10 @@
 
 import math
 from collections.abc import Callable, Mapping
-from types import SimpleNamespace
-from typing import Annotated, Any, Literal, Self, TypedDict, get_args
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypedDict, get_args
 
-from .result import State
-from .validation import (
+from ..validation import (
     COUNT,
     DURATION,
     FRACTION,
@@ -21,6 +20,12 @@ from .validation import (
     refuse_unknown,
     sizes,
 )
+from .blockwise import Blockwise
+from .result import State
+
+if TYPE_CHECKING:
+    from .factoring.schedule import Factoring
+    from .iterate import Iterate
 
 ADAPTS = None
 """The default of an option that follows the manifold, the scale or another option."""
@@ -89,15 +94,57 @@ def require_order(given: Mapping[str, Any]) -> None:
             raise ValueError(f"{low}={least:g} must not exceed {high}={most:g}.")
 
 
-class Options(SimpleNamespace):
-    """The options of one solve, as attributes. Those that follow the scale are None.
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """The options of one solve: `OptionKeywords` with their defaults, and the solver's own.
 
-    Five are not the user's. `adapts_target` says whether CG's residual target adapts, and
-    `raises_cap` whether its limit may rise. `factoring` is the run's `Factoring`, if it may factor.
-    `inexact` is for a subproblem that others follow: a function that gives an iterate a scaled
-    gradient norm at which the solve ends untested, or None where the usual tests apply.
-    `backtracks` says whether a poor step is shortened before it is rejected.
+    None stands for a value that follows the scale.
     """
+
+    gradient_tolerance: float | None
+    curvature_tolerance: float | None
+    certify: bool
+    failure_probability: float
+    min_iterations: int
+    max_iterations: int
+    max_certificate_iterations: int
+    max_time: float
+
+    x_scale: Blockwise
+    initial_radius: float | None
+    max_radius: float
+    accept_ratio: float
+    shrink_ratio: float
+    expand_ratio: float
+    ratio_regularization: float
+
+    factorize: bool | None
+    subproblem: Literal["tcg-bg", "tcg"]
+    noise: float | None
+    hessian_shift: float | None
+    recycle: bool
+    residual_floor: bool
+    always_randomize: bool
+    residual_linear: float
+    residual_superlinear: float | None
+    residual_exponent: float
+    min_inner_iterations: int
+    max_inner_iterations: int
+
+    callback: Callable[[State], object] | None
+    verbose: bool
+
+    adapts_target: bool
+    """Whether CG's residual target adapts to the model's error."""
+    raises_cap: bool
+    """Whether CG's limit may rise."""
+    factoring: "Factoring | None" = None
+    """The run's choice between CG and a factor; None if it may not factor."""
+    inexact: "Callable[[Iterate], float | None] | None" = None
+    """For a solve that others follow: the scaled gradient norm at which it ends untested, or None
+    where the usual tests apply."""
+    backtracks: bool = False
+    """Whether a poor step is shortened before it is rejected."""
 
     @classmethod
     def from_keywords(
@@ -123,13 +170,11 @@ class Options(SimpleNamespace):
         given.setdefault("max_inner_iterations", 100 + 2 * dim)
         given.setdefault("max_certificate_iterations", 10_000 + 10 * dim)
         require_order(given)
-        values = DEFAULTS | given
-        own = {"inexact": None, "backtracks": False, "factoring": None}
-        return cls(**values, **own, adapts_target=not fixed_target, raises_cap=raises_cap)
+        return cls(**DEFAULTS | given, adapts_target=not fixed_target, raises_cap=raises_cap)
 
     def replaced(self, **changes: Any) -> Self:
         """A copy with other values for some options."""
-        return type(self)(**vars(self) | changes)
+        return replace(self, **changes)
 
     @property
     def is_factoring(self) -> bool:

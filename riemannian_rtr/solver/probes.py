@@ -8,15 +8,12 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from ..arrays.types import Array
+from ..margins import FEW_ROUNDINGS, SIGNIFICANCE
 
 T = TypeVar("T")
 Line = Callable[[float], float]
 """t ↦ f(x + tu) − f(x) for a unit vector u; +inf where the cost is undefined."""
 
-SAFETY = 10.0
-"""The factor by which an effect must exceed its possible error to count as real."""
-CANCELLATION = 1e3
-"""The rounding error that a difference may have, in units of eps times its terms."""
 MISFIT = 0.03
 """The relative error at which a quadratic has ceased to describe the cost."""
 _STEP_RATIO = 8.0
@@ -88,7 +85,7 @@ class Slopes(NamedTuple):
         is_near = (abs(self.central - claimed) <= allowed) & (self.central != 0)
         # At the longest steps, any slope may turn up once by chance.
         agrees = is_near[:-2].any() or is_near[-2:].all()
-        return not agrees and slope != 0 and abs(slope - claimed) > allowed + SAFETY * error
+        return not agrees and slope != 0 and abs(slope - claimed) > allowed + SIGNIFICANCE * error
 
     def jump_beyond(self, shortest: float) -> float:
         """The jump of the slope at a kink within this distance; 0 if there is none.
@@ -117,7 +114,7 @@ def quadratic_range(line: Line, guess: float, cost: float, eps: float) -> tuple[
     def shows(level: int) -> bool:
         return (
             not sum(map(abs, odd_and_even(level - 1)))
-            <= SAFETY * _STEP_RATIO * eps * abs(cost) / MISFIT
+            <= FEW_ROUNDINGS * _STEP_RATIO * eps * abs(cost) / MISFIT
         )
 
     def fits(level: int, tolerance: float = MISFIT) -> bool:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Protocol
 
 from ..arrays.types import Operator, Point, Vector
 from ..derivatives import Derivatives
-from .blocks import Layout
+from .blockwise import Layout
 from .box import Box
 from .clock import Clock, Processes
 from .model import LocalModel

@@ -5,10 +5,12 @@ import operator
 from typing import NamedTuple, Self
 
 from ..arrays.trees import map_leaves
-from .blocks import Blockwise, extremes
+from .blockwise import Blockwise, extremes
 
 FIRST_RADIUS = 1 / 8
 """The first radius, as a share of ℓ."""
+SHRINK = 0.25
+"""The factor on the radius after a poor step."""
 RESCALING_PERIOD = 200
 """Products between two checks of the scale: several times what equilibrating takes."""
 ILL_CONDITIONED = 1e5

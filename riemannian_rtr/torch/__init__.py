@@ -21,7 +21,7 @@ from ..entry.solve import solve
 from ..manifolds import Manifold, Product
 from ..solver.options import OPTION_NAMES, OptionKeywords
 from ..solver.result import Result, State
-from ..solver.validation import refuse_unknown
+from ..validation import refuse_unknown
 from ..warning import warn
 from .closure import Closure, Untrained
 from .geometry import default_manifold, named_manifolds

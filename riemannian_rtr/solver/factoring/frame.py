@@ -11,8 +11,11 @@ from ...arrays.sparse import LARGEST_DENSE
 from ...arrays.types import Array, Vector
 from ..iterate import Iterate
 from ..model import LocalModel
-from ..probes import MISFIT, SAFETY, evaluate_or
+from ..probes import MISFIT, evaluate_or
 from .nodes import Nodes
+
+_DENSE_SHARE = 0.1
+"""The share of nonzero entries from which a dense basis is the faster."""
 
 
 class Unusable(Exception):
@@ -134,7 +137,7 @@ def _joined(nodes: Nodes, blocks: list[Array]) -> Frame:
         matrices.append(scipy.sparse.csc_array((each.ravel(), indices), shape=shape))
     W = scipy.sparse.hstack(matrices, format="csr")
     W.eliminate_zeros()
-    W = W.toarray() if SAFETY * W.nnz > math.prod(W.shape) else W
+    W = W.toarray() if W.nnz > _DENSE_SHARE * math.prod(W.shape) else W
     return Frame(nodes, W, W.T)
 
 

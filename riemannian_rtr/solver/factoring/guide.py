@@ -3,12 +3,15 @@
 import math
 
 from ...arrays.types import Vector
+from ...margins import CANCELLATION
 from ..iterate import Iterate
 from ..model import LocalModel
-from ..probes import CANCELLATION, SAFETY
 from ..subproblem.tcg import FREE_ITERATIONS
 from .frame import Unusable
 from .store import Factored, Store
+
+_MOST_RENEWALS = 10
+"""The work that one solve may spend, in renewals of the factor."""
 
 
 class Guide:
@@ -28,7 +31,7 @@ class Guide:
         self._factored = self.store.use(self._here, shift, self._free, as_symmetric)
         prices, made_at = self._factored.hessian.plan.prices, self._made_at
         self._spent, self._made_at = self._spent + prices.vector, self._here.problem.factorizations
-        if self._spent > SAFETY * (prices.renewal + FREE_ITERATIONS):
+        if self._spent > _MOST_RENEWALS * (prices.renewal + FREE_ITERATIONS):
             raise Unusable  # renewing it has not helped
         return self._made_at != made_at
 

@@ -10,7 +10,7 @@ from ...arrays.coordinates import Coordinates, Members
 from ...arrays.trees import leaves, map_leaves
 from ...arrays.types import Array, Point
 from ...cached import cached
-from ..blocks import Blockwise, multiply
+from ..blockwise import Blockwise, multiply
 from ..box import Mask
 from ..problem import Problem
 

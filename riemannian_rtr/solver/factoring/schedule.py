@@ -11,10 +11,10 @@ from ...arrays import library_of
 from ...arrays.sparse import LARGEST_DENSE
 from ...arrays.trees import leaves
 from ...arrays.types import Point
+from ...margins import NEGLIGIBLE
 from ..iterate import Iterate
 from ..model import LocalModel, Sample
 from ..options import Options
-from ..probes import SAFETY
 from ..problem import Problem
 from ..scale import ILL_CONDITIONED
 from ..subproblem.steps import Method, Step, Steps, Subproblem
@@ -115,7 +115,7 @@ class Factoring:
         gain, self._last_cost = self._last_cost - here.cost, here.cost
         self._highest_cost = max(self._highest_cost, here.cost)
         decrease = self._highest_cost - here.cost
-        is_slight = 0 < gain < min(decrease / ILL_CONDITIONED, abs(here.cost) / SAFETY)
+        is_slight = 0 < gain < min(decrease / ILL_CONDITIONED, NEGLIGIBLE * abs(here.cost))
         self._slight_steps += is_slight
         if here.scale.is_ill_conditioned:
             self.gives_way(here, FREE_ITERATIONS)

@@ -5,7 +5,7 @@ import weakref
 from typing import Any, NamedTuple
 
 from ...arrays.types import Array, Operator
-from ..blocks import Blockwise
+from ..blockwise import Blockwise
 from ..box import Mask
 from ..iterate import Iterate
 from .assembly import (

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...arrays.types import Array, Vector
+from ...margins import NEGLIGIBLE, SIGNIFICANCE
 from ..model import LocalModel
-from ..probes import SAFETY
 from ..scale import ILL_CONDITIONED, Scale
 from ..status import Halt, Status
 from ..subproblem.steps import Method, Step
@@ -30,7 +30,7 @@ class Subspace:
     def __init__(self, model: LocalModel, method: Method, guide: Guide, scale: Scale) -> None:
         self._model, self._method, self._guide = model, method, guide
         self._implied = min(
-            SAFETY * model.gradient_norm / scale.length, scale.curvature / ILL_CONDITIONED
+            SIGNIFICANCE * model.gradient_norm / scale.length, scale.curvature / ILL_CONDITIONED
         )
         """The slight negative curvature that a gradient implies beside minimizers not isolated.
         Following it to the boundary would gain nothing, and keep the gradient from falling."""
@@ -92,7 +92,7 @@ class Subspace:
             if not 0 < length < math.inf:
                 return False
             direction = self._without_the_basis(vectors.scaled(1 / length, direction))
-            if not k or (length := model.norm(direction)) > 1 / SAFETY:
+            if not k or (length := model.norm(direction)) > NEGLIGIBLE:
                 break
             direction = model.reproject(direction)  # what is left has lost digits
         else:

@@ -5,9 +5,9 @@ jump to the next. A part of the Newton step crosses many at once.
 """
 
 from ...arrays.types import Point
+from ...margins import SIGNIFICANCE
 from ..iterate import Iterate
 from ..options import Options
-from ..probes import SAFETY
 from ..stopping.progress import Progress
 from ..subproblem.steps import Step
 
@@ -20,7 +20,7 @@ def backtracked(
     here: Iterate, step: Step, point: Point, cost: float, progress: Progress, options: Options
 ) -> tuple[float, Step, Point, float]:
     """The largest acceptable share of a step, with that step and its end; or else all of it."""
-    is_visible = step.predicted > SAFETY * progress.rounding(here)
+    is_visible = step.predicted > SIGNIFICANCE * progress.rounding(here)
     if is_visible and here.cost - cost < options.accept_ratio * step.predicted:
         for k in range(1, _HALVINGS):
             part = step.shortened(here.model, 0.5**k)

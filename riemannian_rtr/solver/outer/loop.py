@@ -7,10 +7,11 @@ from typing import NamedTuple, TypeVar
 
 from ...arrays.types import Point, Vector
 from ...derivatives.source import NoSecondDerivative
-from ..budget import Budget, Stop
 from ..iterate import Iterate
 from ..options import Options
 from ..probes import evaluate_or
+from ..record.budget import Budget, Stop
+from ..scale import SHRINK
 from ..scaling.update import arrived
 from ..status import Halt, Status
 from ..stopping.actions import Follow, Replace
@@ -19,7 +20,6 @@ from ..stopping.termination import decide
 from ..stopping.tolerances import gradient_tolerance
 from ..subproblem.policy import subproblem_at
 from ..subproblem.projection import short_of_the_bounds
-from ..subproblem.recycling import SHRINK
 from ..subproblem.steps import Step, Steps, Trial
 from .backtracking import backtracked
 from .fallback import hessian_fallback, with_hessian_fallback

@@ -2,9 +2,8 @@
 
 from ..iterate import Iterate
 from ..options import Options
-from ..scale import Scale
+from ..scale import SHRINK, Scale
 from ..status import Status
-from ..subproblem.recycling import SHRINK
 from ..subproblem.steps import Step, Trial
 from .backtracking import RADIUS_OVER_STEP
 from .start import largest_radius

@@ -4,10 +4,11 @@ import math
 
 from ...arrays.trees import map_leaves
 from ...arrays.types import Point, Vector
-from ..blocks import divide
+from ...margins import SIGNIFICANCE
+from ..blockwise import divide
 from ..iterate import Iterate
 from ..options import Options
-from ..probes import MISFIT, SAFETY
+from ..probes import MISFIT
 from ..stopping.progress import Progress
 from ..subproblem.steps import Step
 
@@ -58,4 +59,4 @@ def noise_after(here: Iterate, progress: Progress, step: Step, actual: float) ->
     if not progress.rounding(here) < error < math.inf:
         return progress.noise
     noise = here.cost_noise(step.vector, _SPACING) if here.is_tiny(step.norm) else 0.0
-    return noise if noise >= error / SAFETY else 0.0
+    return noise if SIGNIFICANCE * noise >= error else 0.0

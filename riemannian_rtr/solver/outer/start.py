@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays.types import Point
-from ..budget import Budget
 from ..iterate import Iterate
 from ..options import Options
 from ..problem import Problem
+from ..record.budget import Budget
 from ..scale import FIRST_RADIUS, Scale
 from ..scaling.factors import first_measured, following_the_preconditioner
 from ..scaling.length import entry_lengths, first_length, random_length, scanned_length

@@ -8,11 +8,12 @@ import math
 
 from ...arrays.coordinates import Coordinates
 from ...arrays.trees import map_leaves
-from .. import blocks
-from ..blocks import Blockwise
+from ...margins import SIGNIFICANCE
+from .. import blockwise
+from ..blockwise import Blockwise
 from ..factoring.assembly import flat_hessian, scaled_on_both_sides
 from ..iterate import Iterate
-from ..probes import MISFIT, SAFETY
+from ..probes import MISFIT
 from ..problem import SMALL_DIM
 from ..scale import ILL_CONDITIONED, RESCALING_PERIOD
 from . import jacobi, rows
@@ -23,6 +24,10 @@ MILD_IMBALANCE = 30.0
 """The ratio of row norms that counts as an imbalance once a problem has been equilibrated."""
 SWEEPS = 10
 """The most sweeps of Ruiz's iteration. Each halves the logarithm of the imbalance."""
+_HIDING_IMBALANCE = 300.0
+"""The ratio of row norms that may hide a saddle in an ill-conditioned problem."""
+_HIDING_IMBALANCE_IF_SPREAD = 3.0
+"""The same if the curvatures are spread down to ε."""
 
 
 def following_the_preconditioner(here: Iterate) -> Iterate:
@@ -34,10 +39,10 @@ def following_the_preconditioner(here: Iterate) -> Iterate:
     if model.preconditioner is None or layout is False:
         return here
     u, v = model.random_direction(here.rng), model.random_direction(here.rng)
-    sizes = (blocks.magnitudes(layout, w) for w in (model.preconditioner(u), u))
-    diagonal = blocks.apply(lambda xp, a, b: xp.where(a * b > 0, a, 1) / (b + (b == 0)), *sizes)
-    least, largest = blocks.extremes(diagonal)
-    miss = model.distance(blocks.divide(model.preconditioner(v), diagonal), v)
+    sizes = (blockwise.magnitudes(layout, w) for w in (model.preconditioner(u), u))
+    diagonal = blockwise.apply(lambda xp, a, b: xp.where(a * b > 0, a, 1) / (b + (b == 0)), *sizes)
+    least, largest = blockwise.extremes(diagonal)
+    miss = model.distance(blockwise.divide(model.preconditioner(v), diagonal), v)
     if not (miss < MISFIT and largest > IMBALANCE * least):
         return here
     return _rescaled(here, map_leaves(lambda entries: entries**0.5, diagonal))
@@ -49,7 +54,9 @@ def first_measured(here: Iterate) -> Iterate:
     A start whose entries are of one size suggests that the user's units are commensurate. An
     imbalance may then come from the distance alone, and equilibrating waits for more evidence.
     """
-    least, largest = blocks.extremes(blocks.magnitudes(here.problem.layout, here.scaled_point))
+    least, largest = blockwise.extremes(
+        blockwise.magnitudes(here.problem.layout, here.scaled_point)
+    )
     is_commensurate = 0 < largest <= MILD_IMBALANCE * max(3, here.model.dim) * least
     return _measured(here, compare_rows=not is_commensurate)
 
@@ -84,14 +91,14 @@ def equilibrated_if_ill_conditioned(
     ):
         return None
     is_blurred = problem.is_small and problem.derivatives.gradient_error > 0
-    limit = MILD_IMBALANCE * (1 / SAFETY if is_spread else SAFETY)
+    limit = _HIDING_IMBALANCE_IF_SPREAD if is_spread else _HIDING_IMBALANCE
     is_needed = is_blurred or rows.differ(here, here.sample(), limit)
     return _equilibrated(here) if is_needed else None
 
 
 def _is_ill_conditioned(here: Iterate, curvature: float) -> bool:
     """Whether a curvature is so far below h that CG, or an inexact product, would miss it."""
-    share = max(1 / ILL_CONDITIONED, SAFETY * here.model.hessian_error)
+    share = max(1 / ILL_CONDITIONED, SIGNIFICANCE * here.model.hessian_error)
     return curvature < share * here.scale.curvature
 
 
@@ -159,8 +166,10 @@ def _by_sampling(here: Iterate) -> Iterate:
     """Ruiz's scaling, from estimates of the row norms."""
     for _ in range(SWEEPS):
         norms = rows.estimate(here)
-        here = _rescaled(here, blocks.apply(lambda xp, r: xp.where(r > 0, r, 1.0) ** -0.5, norms))
-        least, largest = blocks.extremes(norms)
+        here = _rescaled(
+            here, blockwise.apply(lambda xp, r: xp.where(r > 0, r, 1.0) ** -0.5, norms)
+        )
+        least, largest = blockwise.extremes(norms)
         if largest <= MILD_IMBALANCE * least:
             break
     return here

@@ -10,14 +10,17 @@ import numpy as np
 
 from ...arrays.coordinates import Coordinates
 from ...arrays.types import Point, Vector
-from ..blocks import Blockwise, divide, multiply
+from ...margins import FEW_ROUNDINGS, MANY_ROUNDINGS, NEGLIGIBLE
+from ..blockwise import Blockwise, divide, multiply
 from ..iterate import Iterate
 from ..model import Sample
-from ..probes import MISFIT, SAFETY, quadratic_range
+from ..probes import MISFIT, quadratic_range
 from ..problem import Problem
 
 _GUESS_RANGE = (1e-3, 16.0)
 """The range of the true ℓ over a guess, within which the guess is kept."""
+_SCANNED_RANGE = (1e-2, 16.0)
+"""The same once a scan has measured ℓ, so that keeping the guess saves nothing."""
 _SHARED_STEP_RATIO = 1e3
 """The largest ratio between the lengths of variables that share one step of finite differences."""
 
@@ -28,7 +31,7 @@ def misfit(here: Iterate, sample: Sample, t: float) -> float:
     slope = model.inner(model.gradient, direction)
     t = -math.copysign(t, slope)
     predicted = t * (slope + 0.5 * t * model.inner(direction, product))
-    rounding = SAFETY * here.problem.eps * abs(here.cost)
+    rounding = FEW_ROUNDINGS * here.problem.eps * abs(here.cost)
     error = abs(here.cost_change(direction, t) - predicted) - rounding
     size = abs(t * slope) + 0.5 * t * t * here.scale.curvature
     return 0.0 if error <= 0 else error / size if size else math.inf
@@ -43,8 +46,8 @@ def first_length(here: Iterate) -> tuple[float, bool]:
     newton = here.model.gradient_norm / curvature if curvature else 0.0
     if_quadratic = max(here.point_norm, newton) or guess
     shortest, longest = (multiple * guess for multiple in _GUESS_RANGE)
-    exact = SAFETY * SAFETY * max(here.problem.eps, here.model.hessian_error)
-    if misfit(here, sample, shortest / SAFETY) <= MISFIT:
+    exact = MANY_ROUNDINGS * max(here.problem.eps, here.model.hessian_error)
+    if misfit(here, sample, NEGLIGIBLE * shortest) <= MISFIT:
         error = misfit(here, sample, longest / 4)
         if error > MISFIT:
             return guess, False
@@ -74,7 +77,7 @@ def scanned_length(here: Iterate, direction: Vector) -> tuple[float, bool]:
     length, is_quadratic = quadratic_range(line, guess, here.cost, here.problem.eps)
     if is_quadratic:
         return max(length, here.point_norm) or guess, True
-    is_near = _GUESS_RANGE[0] * SAFETY <= length / guess <= _GUESS_RANGE[1]
+    is_near = _SCANNED_RANGE[0] <= length / guess <= _SCANNED_RANGE[1]
     return guess if is_near and not here.scale.equilibrated else length, False
 
 

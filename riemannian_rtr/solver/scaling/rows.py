@@ -8,11 +8,11 @@ import operator
 from typing import Any
 
 from ...arrays.trees import map_leaves
-from .. import blocks
-from ..blocks import Blockwise
+from ...margins import CANCELLATION
+from .. import blockwise
+from ..blockwise import Blockwise
 from ..iterate import Iterate
 from ..model import Sample
-from ..probes import CANCELLATION
 
 _SAMPLES = 6
 """The number of products in an estimate. It gives nearly all row norms to a factor of 3."""
@@ -22,7 +22,7 @@ def differ(here: Iterate, first: Sample, ratio: float) -> bool:
     """Whether the largest row is over `ratio` times the least. Usually one sample says no."""
     squares = _squares(here, first)
     for count in range(1, _SAMPLES + 1):
-        least, largest = blocks.extremes(squares)
+        least, largest = blockwise.extremes(squares)
         # By chance alone, the least of d estimates is too small by about d^(1/count).
         if math.sqrt(largest / least) <= ratio * max(1.0, here.model.dim / 8) ** (1 / count):
             return False
@@ -53,7 +53,7 @@ def _squares(here: Iterate, sample: Sample) -> Blockwise:
         ratio = response / curvature / moved if is_real and moved else 0.0
         return ratio * ratio
 
-    return map_leaves(square, layout, *(blocks.magnitudes(layout, v) for v in vectors))
+    return map_leaves(square, layout, *(blockwise.magnitudes(layout, v) for v in vectors))
 
 
 def _even_sample(here: Iterate) -> Sample:

@@ -3,8 +3,9 @@
 import math
 
 from ...arrays.types import Point
+from ...margins import CANCELLATION, SIGNIFICANCE
 from ..iterate import Iterate
-from ..probes import CANCELLATION, MISFIT, SAFETY
+from ..probes import MISFIT
 from ..scale import Scale
 from ..subproblem.steps import Step
 from ..subproblem.tcg import InnerStop
@@ -40,7 +41,7 @@ def _updated(here: Iterate, step: Step, actual: float, rounding: float) -> Scale
     error, is_cut_short = abs(actual - step.predicted), step.stop is InnerStop.ITERATION_LIMIT
     deserves_more = is_cut_short and error + rounding < predicted / 4 and not scale.is_provisional
     return scale._replace(
-        length=_length_after(here, norm, predicted, error, SAFETY * rounding),
+        length=_length_after(here, norm, predicted, error, SIGNIFICANCE * rounding),
         curvature=max(curvature, quotient) if step.stop is InnerStop.RESIDUAL else curvature,
         rayleigh_quotient=quotient,
         cut_short=is_cut_short,

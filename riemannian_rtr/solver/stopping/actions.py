@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from ..budget import Stop
 from ..iterate import Iterate
+from ..record.budget import Stop
 from ..subproblem.steps import Steps
 
 

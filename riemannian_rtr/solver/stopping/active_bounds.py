@@ -9,14 +9,15 @@ from functools import partial
 
 from ...arrays.trees import map_leaves
 from ...arrays.types import Vector
+from ...margins import FEW_ROUNDINGS, SIGNIFICANCE
 from ..box import Mask, count, difference
-from ..budget import Stop
 from ..iterate import Iterate
 from ..options import Options
-from ..probes import SAFETY, evaluate_or
+from ..probes import evaluate_or
+from ..record.budget import Stop
+from ..scale import SHRINK
 from ..scaling.factors import renewed
 from ..status import DEGENERATE_BOUNDS
-from ..subproblem.recycling import SHRINK
 from ..subproblem.steps import Step
 from . import checks, diagnosis, tolerances
 from .actions import Follow
@@ -61,7 +62,7 @@ def _falls_along_the_gradient(here: Iterate) -> bool:
         return False
     eps = here.problem.eps
     change = here.cost_change(checks.uphill(here), math.cbrt(eps) * here.scale.length)
-    return change < -SAFETY * eps * abs(here.cost)
+    return change < -FEW_ROUNDINGS * eps * abs(here.cost)
 
 
 def _with_weak_bounds_free(
@@ -73,7 +74,7 @@ def _with_weak_bounds_free(
     move would cancel, and their scale is measured before any is judged.
     """
     model, slope = everything.model, here.model.gradient_norm
-    length = SAFETY * tolerances.gradient_bound(here.problem) * here.long_step
+    length = SIGNIFICANCE * tolerances.gradient_bound(here.problem) * here.long_step
     move = model.vectors.scaled(length, model.random_direction(here.rng))
     response = evaluate_or(partial(model.hessian, move), model.vectors.scaled(0.0, move))
 
@@ -89,7 +90,7 @@ def _with_weak_bounds_free(
     widened = here.with_active(difference(here.active, candidates))
     widened = renewed(widened, is_final=True) or widened
     h, error = widened.scale.curvature, here.problem.derivatives.gradient_error * widened.long_step
-    limit = SAFETY * (math.sqrt(h * gain) + widened.gradient_rounding + h * error)
+    limit = SIGNIFICANCE * (math.sqrt(h * gain) + widened.gradient_rounding + h * error)
 
     def is_negligible(candidate: Mask, multiplier: Vector) -> Mask:
         return candidate is not False and candidate & ~(abs(multiplier) > limit)

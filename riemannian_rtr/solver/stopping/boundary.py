@@ -1,7 +1,7 @@
 """The way out of a point near a manifold's boundary, where the metric hides the cost's slope."""
 
+from ...margins import SIGNIFICANCE
 from ..iterate import Iterate
-from ..probes import SAFETY
 from ..scale import FIRST_RADIUS
 from ..subproblem.steps import Step
 from ..subproblem.tcg import InnerStop
@@ -17,7 +17,7 @@ def euclidean_escape(here: Iterate, progress: Progress, to_beat: float = 0.0) ->
     # The least gain follows the sizes at this point. After a distant start, a share of the decrease
     # so far would exceed all that is left.
     variation = here.scale.curvature * here.scale.length * here.scale.length
-    least = max(to_beat, SAFETY * progress.rounding(here), problem.eps**0.75 * variation)
+    least = max(to_beat, SIGNIFICANCE * progress.rounding(here), problem.eps**0.75 * variation)
     for point, cost, decrease, norm in problem.euclidean_steps(here.point, here.unscaled, least):
         gain = here.cost - cost
         if gain > max(least, decrease / 4):

@@ -9,9 +9,10 @@ from functools import partial
 import numpy as np
 
 from ...arrays.types import Vector
+from ...margins import FEW_ROUNDINGS, SIGNIFICANCE
 from ..iterate import Iterate
 from ..model import Sample
-from ..probes import SAFETY, Slopes, evaluate_or
+from ..probes import Slopes, evaluate_or
 
 _STEP_MULTIPLES = (1.0, 1e2, 1e-2, 1e4, 1e-4)
 """The multiples of the usual difference step that are tried. The Hessian passes if one agrees."""
@@ -30,7 +31,9 @@ precision."""
 def slopes_along(here: Iterate, direction: Vector) -> Slopes:
     """Differences of the cost along a unit vector."""
     rounding = (
-        SAFETY * here.problem.eps * (abs(here.cost) + here.model.gradient_norm * here.point_norm)
+        FEW_ROUNDINGS
+        * here.problem.eps
+        * (abs(here.cost) + here.model.gradient_norm * here.point_norm)
     )
     return Slopes.along(
         partial(here.cost_change, direction), here.long_step, rounding, here.scale.curvature
@@ -57,7 +60,7 @@ def gradient_is_contradicted(here: Iterate, direction: Vector, share: float = SL
     claimed = model.inner(model.gradient, direction)
     if not slopes.contradict(claimed, allowed):
         return False
-    return slopes.contradict(claimed, allowed + SAFETY * gradient_noise(here))
+    return slopes.contradict(claimed, allowed + SIGNIFICANCE * gradient_noise(here))
 
 
 def sharpest_turn(here: Iterate, direction: Vector, distance: float) -> float:
@@ -80,7 +83,7 @@ def gradient_noise(here: Iterate) -> float:
     """How much the scaled gradient changes with the last bits of the point."""
     model = here.model
     there = here.nearby(
-        model.random_direction(here.rng), SAFETY * here.problem.eps * here.point_norm
+        model.random_direction(here.rng), FEW_ROUNDINGS * here.problem.eps * here.point_norm
     )
     return math.inf if there is None else model.distance(there.model.gradient, model.gradient)
 
@@ -102,7 +105,7 @@ def hessian_is_contradicted(here: Iterate, sample: Sample, allowed: float) -> bo
     model, verdicts = here.model, []
     precision = math.sqrt(model.differences.error)
     if model.differences.transports():
-        allowed += SAFETY * model.gradient_norm / here.scale.length
+        allowed += SIGNIFICANCE * model.gradient_norm / here.scale.length
     for stretch in _STEP_MULTIPLES:
         ahead = _difference(here, sample.direction, stretch)
         if ahead is not None and not model.norm(ahead):  # the step may be too short to show
@@ -133,7 +136,9 @@ def difference_error(here: Iterate, sample: Sample) -> float:
     """A generous bound on the error of a product by differences; 0 for an exact product."""
     if here.problem.derivatives.gradient_error:  # then no fault can be anyone's but ours
         return math.inf
-    return SAFETY * _EVIDENCE * _spread(here, sample, 1.0) if here.model.hessian_error else 0.0
+    return (
+        SIGNIFICANCE * _EVIDENCE * _spread(here, sample, 1.0) if here.model.hessian_error else 0.0
+    )
 
 
 def _difference(here: Iterate, direction: Vector, stretch: float) -> Vector | None:

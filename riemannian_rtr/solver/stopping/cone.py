@@ -15,7 +15,6 @@ from ...arrays.types import Vector
 from ..box import Box, count, difference, only
 from ..iterate import Iterate
 from ..model import LocalModel
-from ..probes import SAFETY
 from ..subproblem.steps import Method, Subproblem
 from ..subproblem.tcg import InnerLimits
 from .certificate import Curvature
@@ -24,6 +23,8 @@ _MAX_FACES = 10
 """The most entries on their bounds for which every face of their cone is examined."""
 _MAX_RAYS = 1000
 """The most extreme rays of the cone that are tried. Each costs a Hessian product."""
+_ITERATIONS_PER_DIMENSION = 10
+"""The limit on CG, which in floating point needs more than one."""
 
 
 def in_the_cone(
@@ -90,7 +91,9 @@ def _on_faces(
     (Kaplan, "A test for copositive matrices").
     """
     vectors, basis = model.vectors, []
-    limits = InnerLimits(0.0, math.sqrt(vectors.eps), 1, int(SAFETY) * (model.dim + 1))
+    limits = InnerLimits(
+        0.0, math.sqrt(vectors.eps), 1, _ITERATIONS_PER_DIMENSION * (model.dim + 1)
+    )
     for ray in rays:
         coupled = interior._replace(gradient=interior.hessian(ray))
         move = Subproblem(coupled, Method(limits, shift, recycle=False))(1 / vectors.eps)

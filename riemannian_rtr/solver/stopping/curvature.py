@@ -5,15 +5,15 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
+from ...margins import SIGNIFICANCE
 from ..factoring.frame import Unusable
 from ..factoring.guide import Guide
 from ..factoring.newton import has_small_given_matrix
 from ..iterate import Iterate
 from ..model import LocalModel, Sample
 from ..options import Options
-from ..probes import SAFETY
+from ..scale import SHRINK
 from ..subproblem.projection import Projection
-from ..subproblem.recycling import SHRINK
 from ..subproblem.steps import Step, escape_step
 from ..subproblem.tcg import FREE_ITERATIONS
 from .actions import Follow
@@ -38,7 +38,7 @@ class CurvatureTest(NamedTuple):
         if least.is_certified or (step_bounds := self.here.step_bounds) is None:
             return least
         return in_the_cone(
-            self.here, step_bounds, least, self.on, self.finer, SAFETY * negligible_gain
+            self.here, step_bounds, least, self.on, self.finer, SIGNIFICANCE * negligible_gain
         )
 
     def on(self, model: LocalModel, sample: Sample | None = None) -> Curvature:
@@ -104,7 +104,7 @@ def escape(here: Iterate, least: Curvature, gain: float) -> Follow:
         )
 
     shortest = here.problem.eps**0.25 * here.long_step * here.scale.radius_per_length
-    radius = max(shortest, math.sqrt(2 * SAFETY * gain / -least.curvature))
+    radius = max(shortest, math.sqrt(2 * SIGNIFICANCE * gain / -least.curvature))
     return Follow(steps, radius, is_escape=True)
 
 

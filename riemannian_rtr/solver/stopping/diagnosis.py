@@ -2,10 +2,10 @@
 
 import math
 
-from ..budget import Stop
+from ...margins import SIGNIFICANCE
 from ..iterate import Iterate
 from ..options import Options
-from ..probes import SAFETY
+from ..record.budget import Stop
 from ..status import RANDOM_COST, TOLERANCE_BELOW_ROUNDING, Status
 from ..subproblem.tcg import InnerStop
 from . import checks, tolerances
@@ -91,10 +91,11 @@ def kink(here: Iterate, progress: Progress) -> Stop | None:
     visible = max(
         progress.last.norm, here.problem.eps * here.point_norm, progress.rounding(here) / slope
     )
-    uphill, distance = checks.uphill(here), SAFETY * visible
+    uphill, distance = checks.uphill(here), SIGNIFICANCE * visible
     jump = checks.slopes_along(here, uphill).jump_beyond(distance)
     is_kink = (
-        jump > slope / SAFETY and checks.sharpest_turn(here, uphill, distance) > slope / SAFETY
+        jump > slope / SIGNIFICANCE
+        and checks.sharpest_turn(here, uphill, distance) > slope / SIGNIFICANCE
     )
     return Stop(Status.RADIUS_COLLAPSED) if is_kink else None
 
@@ -117,6 +118,6 @@ def _gradient_is_rounding(here: Iterate, progress: Progress) -> bool:
     """Whether a step of length ‖g‖/h is too short to show in the cost or in the point."""
     gradient, curvature = here.model.gradient_norm, here.scale.curvature
     length = min(gradient / curvature if curvature else math.inf, here.long_step)
-    noise = max(SAFETY * here.gradient_rounding, checks.gradient_noise(here))
-    is_hidden_in_the_point = gradient <= SAFETY * noise < math.inf
-    return is_hidden_in_the_point or length * gradient <= SAFETY * progress.rounding(here)
+    noise = max(SIGNIFICANCE * here.gradient_rounding, checks.gradient_noise(here))
+    is_hidden_in_the_point = gradient <= SIGNIFICANCE * noise < math.inf
+    return is_hidden_in_the_point or length * gradient <= SIGNIFICANCE * progress.rounding(here)

@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple, Self
 
+from ...margins import MANY_ROUNDINGS
 from ..iterate import Iterate
 from ..status import Status
 from ..subproblem.steps import Trial
@@ -13,8 +14,6 @@ _PATIENCE = 10
 _FAILED_ESCAPES = 20
 """The steps along negative curvature that may gain nothing. Each still moves the point, and at a
 degenerate vertex several are needed, as pivots are in the simplex method."""
-_OPERATIONS = 100.0
-"""The rounding errors that are taken to add up in one evaluation of the cost."""
 _CHECK_PERIOD = 16
 """Badly predicted steps between two checks of the derivatives."""
 _PROGRESS = 0.1
@@ -76,7 +75,7 @@ class Progress(NamedTuple):
             noise_has_acted=(self.noise_has_acted or was_stationary) and not found_a_way_down,
         )
         if here.cost < cost - rounding:
-            last_progress = here.cost, here.slope
+            last_progress = here.cost, here.resolved_gradient_norm
             return record._replace(
                 last_progress=last_progress, stagnant=0, failed_escapes=0, nonfinite=trial.nonfinite
             )
@@ -85,8 +84,8 @@ class Progress(NamedTuple):
             is_spent = not is_visible or trial.norm <= here.problem.eps * here.long_step
             has_failed = trial.accepted or is_spent
             return record._replace(stagnant=0, failed_escapes=self.failed_escapes + has_failed)
-        if here.slope < (1 - _PROGRESS) * slope:
-            return record._replace(last_progress=(cost, here.slope), stagnant=0)
+        if here.resolved_gradient_norm < (1 - _PROGRESS) * slope:
+            return record._replace(last_progress=(cost, here.resolved_gradient_norm), stagnant=0)
         if record.radius_is_adjusting(is_visible):
             return record
         return record._replace(stagnant=self.stagnant + 1, was_stagnant=True)
@@ -98,7 +97,7 @@ class Progress(NamedTuple):
 
     def rounding(self, here: Iterate) -> float:
         """The least change of the cost that is not rounding error."""
-        share = _PROGRESS if here.is_at_a_flat_zero else _OPERATIONS * here.problem.eps
+        share = _PROGRESS if here.is_at_a_flat_zero else MANY_ROUNDINGS * here.problem.eps
         return max(share * abs(here.cost), 2 * self.noise)
 
     def gain(self, here: Iterate) -> float:

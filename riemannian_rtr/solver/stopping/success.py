@@ -3,11 +3,12 @@
 import math
 from collections.abc import Callable
 
-from ..budget import Stop
+from ...margins import CANCELLATION, SIGNIFICANCE
 from ..iterate import Iterate
 from ..model import Sample
 from ..options import Options
-from ..probes import CANCELLATION, MISFIT, SAFETY
+from ..probes import MISFIT
+from ..record.budget import Stop
 from ..result import Certificate
 from ..scale import ILL_CONDITIONED
 from ..scaling.factors import equilibrated_if_ill_conditioned
@@ -70,7 +71,7 @@ def _examine_the_free_entries(
         # People give a Gauss–Newton Hessian on purpose, so theirs goes on serving the steps.
         automatic = here.problem.derivatives.automatic_hessian
         return Replace(checks.with_hessian_replaced(here, permanently=automatic))
-    suspect = error > MISFIT / SAFETY
+    suspect = error > MISFIT / SIGNIFICANCE
     if suspect and checks.gradient_is_contradicted_nearby(here, sample.direction, distance):
         return Stop(Status.WRONG_GRADIENT)
     return action
@@ -96,12 +97,12 @@ def _step_off_a_kink(here: Iterate, options: Options) -> Follow | None:
         return None
     gain = rounding * (abs(here.cost) + slope * here.point_norm)  # the least that is sure to show
     length = gain / slope
-    if not SAFETY * slope / curvature < length < here.long_step:
+    if not SIGNIFICANCE * slope / curvature < length < here.long_step:
         return None
     u = model.vectors.scaled(-length / slope, model.gradient)
     point, cost = here.tentative_step(u)
-    falls_as_the_slope_says = gain / SAFETY**2 < here.cost - cost < 2 * gain
-    if not falls_as_the_slope_says or model.inner(u, model.hessian(u)) <= SAFETY * gain:
+    falls_as_the_slope_says = gain / SIGNIFICANCE**2 < here.cost - cost < 2 * gain
+    if not falls_as_the_slope_says or model.inner(u, model.hessian(u)) <= SIGNIFICANCE * gain:
         return None
     norm = here.unscaled.norm(here.tangent(u))
     step = Step(None, norm, here.cost - cost, 0.0, InnerStop.BOUNDARY, trial=(point, cost))
@@ -139,11 +140,13 @@ def _test_the_model(
     if asymmetry > max(_LEAST_OVERLAP * tolerance, tolerances.curvature_rounding(here)):
         if asymmetry > checks.difference_error(here, sample):
             return _asymmetric(here, sample)
-        tolerance = max(tolerance, SAFETY * asymmetry)  # ε must cover the error of differences
+        tolerance = max(
+            tolerance, SIGNIFICANCE * asymmetry
+        )  # ε must cover the error of differences
         largest_curvature = max(
             here.scale.curvature, progress.gain(here) / here.long_step / here.long_step
         )
-        if tolerance > largest_curvature / SAFETY:  # so wide an ε would say nothing
+        if tolerance > largest_curvature / SIGNIFICANCE:  # so wide an ε would say nothing
             return diagnosis.random_cost(here, progress) or Stop(Status.UNCERTIFIED)
     finer = tolerances.finer_tolerance(here, progress, options, tolerance, asymmetry)
     test = CurvatureTest(here, tolerance, finer, probability, options)
@@ -260,7 +263,7 @@ def _negligible_residual(
     residual = tolerances.negligible_gradient(here, progress, smallest)
     is_in_doubt = _is_in_doubt(here, least)
     if is_in_doubt and options.is_factoring:  # the test has bounded the curvature only from above
-        return min(residual, here.model.gradient_norm / SAFETY)
+        return min(residual, here.model.gradient_norm / SIGNIFICANCE)
     if is_in_doubt or options.is_factoring or here.scale.equilibrated:
         return residual
     size, gain = abs(here.cost), progress.gain(here)

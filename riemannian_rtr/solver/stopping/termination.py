@@ -6,10 +6,10 @@ numbers and a share of the failure probability.
 
 import math
 
-from ..budget import Budget, Stop
+from ...margins import SIGNIFICANCE
 from ..iterate import Iterate
 from ..options import Options
-from ..probes import SAFETY
+from ..record.budget import Budget, Stop
 from ..scaling.factors import renewed
 from ..status import Status
 from ..subproblem.tcg import InnerStop
@@ -78,7 +78,7 @@ def _is_at_rounding(here: Iterate, progress: Progress, options: Options) -> bool
     has_just_failed = progress.stagnant == 2 and progress.was_stagnant
     if not has_just_failed or tolerances.absolute_gradient(here.problem, options) is not None:
         return False
-    return here.slope <= _NEAR_ROUNDING * here.gradient_rounding
+    return here.resolved_gradient_norm <= _NEAR_ROUNDING * here.gradient_rounding
 
 
 def _renewal(here: Iterate, progress: Progress, options: Options, is_final: bool) -> Replace | None:
@@ -109,9 +109,12 @@ def _acceptable_end(
     error = max(problem.eps, problem.derivatives.gradient_error)
     acceptable = max(
         math.cbrt(error) * here.scale.curvature * here.long_step,
-        SAFETY * SAFETY * here.gradient_rounding,
+        SIGNIFICANCE * SIGNIFICANCE * here.gradient_rounding,
     )
-    if here.slope > acceptable or tolerances.absolute_gradient(problem, options) is not None:
+    if (
+        here.resolved_gradient_norm > acceptable
+        or tolerances.absolute_gradient(problem, options) is not None
+    ):
         return None
     if diagnosis.random_cost(here, progress) or diagnosis.kink(here, progress):
         return None
@@ -124,7 +127,7 @@ def _acceptable_end(
 
 def _hidden_gain(here: Iterate) -> float:
     """The gain that noise in the cost, or the error of a gradient by differences, would hide."""
-    model, scale, slope = here.model, here.scale, here.slope
+    model, scale, slope = here.model, here.scale, here.resolved_gradient_norm
     # Along the remaining slope, so that a variable of high curvature adds no noise of its own.
     if slope:
         direction = model.vectors.scaled(1 / slope, here.gradient_beyond_rounding())
@@ -133,7 +136,7 @@ def _hidden_gain(here: Iterate) -> float:
     has_newton_step = slope and scale.curvature
     spacing = slope / scale.curvature if has_newton_step else here.problem.eps * here.long_step
     error = here.problem.derivatives.gradient_error * scale.length
-    return max(SAFETY * here.cost_noise(direction, spacing), scale.curvature * error * error)
+    return max(SIGNIFICANCE * here.cost_noise(direction, spacing), scale.curvature * error * error)
 
 
 def _failure(here: Iterate, progress: Progress, options: Options, budget: Budget) -> Action | None:
@@ -147,5 +150,5 @@ def _failure(here: Iterate, progress: Progress, options: Options, budget: Budget
     history = budget.history
     if history and len(history) % _BOUNDARY_PERIOD == 0 and not options.is_papers_method:
         recent_gain = history[-_BOUNDARY_PERIOD].cost - here.cost
-        return euclidean_escape(here, progress, SAFETY * recent_gain)
+        return euclidean_escape(here, progress, SIGNIFICANCE * recent_gain)
     return None

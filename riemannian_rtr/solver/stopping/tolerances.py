@@ -5,14 +5,17 @@ docs/method.md states the rule. All that is returned here refers to the scaled v
 
 import math
 
+from ...margins import FEW_ROUNDINGS, NEGLIGIBLE, SIGNIFICANCE
 from ..iterate import Iterate
 from ..options import Options
-from ..probes import MISFIT, SAFETY
+from ..probes import MISFIT
 from ..problem import Problem
 from .progress import Progress
 
 GRADIENT = 1e-6
 """The default bound on the gradient norm, and on its ratio to hℓ."""
+_GRADIENT_BY_DIFFERENCES = 1e-5
+"""The same for a gradient that is itself a finite difference."""
 CURVATURE = 1e-3
 """The default bound on ε, and on its ratio to h where a smaller ε is out of reach."""
 TIGHT_CURVATURE = 8e-6
@@ -29,8 +32,8 @@ _VANISHED_SLOWLY = 1e-16
 
 
 def gradient_bound(problem: Problem) -> float:
-    """The default bound on the gradient norm. A gradient by differences gets a digit less."""
-    return SAFETY * GRADIENT if problem.derivatives.gradient_error else GRADIENT
+    """The default bound on the gradient norm."""
+    return _GRADIENT_BY_DIFFERENCES if problem.derivatives.gradient_error else GRADIENT
 
 
 def acceptable_gradient(problem: Problem) -> float:
@@ -54,13 +57,13 @@ def inexact_target(here: Iterate, options: Options) -> float | None:
 def gradient_tolerance(here: Iterate, progress: Progress, options: Options) -> tuple[float, bool]:
     """The scaled gradient norm at which the run may end, and whether it has been reached."""
     if (target := inexact_target(here, options)) is not None:
-        return target, here.slope <= target
+        return target, here.resolved_gradient_norm <= target
     absolute = absolute_gradient(here.problem, options)
     if absolute is not None:
         own = here.unscaled.gradient_norm
         return absolute * (here.model.gradient_norm / own if own else 1.0), own <= absolute
     scale, bound = here.scale, gradient_bound(here.problem)
-    slope, own = here.slope, here.unscaled_slope
+    slope, own = here.resolved_gradient_norm, here.unscaled_resolved_norm
     flat = math.sqrt(2 * scale.curvature * _VANISHED_SLOWLY * progress.gain(here))
     tolerance = min(
         bound * (slope / own if own else scale.largest),
@@ -69,14 +72,16 @@ def gradient_tolerance(here: Iterate, progress: Progress, options: Options) -> t
     )
     is_reached = slope <= tolerance or here.is_at_a_flat_zero
     # CG need not go below the gradient's rounding error, unless that would hide a true slope.
-    return max(tolerance, min(slope / SAFETY, here.gradient_rounding / 2)), is_reached
+    return max(tolerance, min(NEGLIGIBLE * slope, here.gradient_rounding / 2)), is_reached
 
 
 def negligible_gain(here: Iterate, progress: Progress, least_curvature: float = 0.0) -> float:
     """A decrease of the cost that is not worth another step."""
     scale, size = here.scale, abs(here.cost)
     # Towards a flat minimum each digit costs iterations, which only few variables can afford.
-    is_slow = progress.last.misfit > MISFIT and not (here.problem.is_small and here.slope)
+    is_slow = progress.last.misfit > MISFIT and not (
+        here.problem.is_small and here.resolved_gradient_norm
+    )
     # Nor can a later solve of the run afford them, since a penalty makes the valley narrow.
     is_slow |= progress.earlier_gain > 0
     has_vanished = size <= (_VANISHED_SLOWLY if is_slow else _VANISHED) * progress.gain(here)
@@ -92,7 +97,7 @@ def negligible_gradient(here: Iterate, progress: Progress, least_curvature: floa
 
 def curvature_rounding(here: Iterate) -> float:
     """The error of a Hessian product with a unit vector."""
-    error = max(SAFETY * here.problem.eps, here.model.hessian_error)
+    error = max(FEW_ROUNDINGS * here.problem.eps, here.model.hessian_error)
     return error * max(here.scale.curvature, here.ambient_slope / here.long_step)
 
 
@@ -110,7 +115,7 @@ def curvature_tolerance(here: Iterate, options: Options, *, tight: bool) -> floa
         implied = 0.0 if given is None else here.model.gradient_norm / scale.length
         wanted = min(wanted, max(TIGHT_CURVATURE * scale.curvature, implied), bound * to_scaled)
     # A Hessian that is exactly zero has no scale, and any tolerance is true of it.
-    return max(wanted, SAFETY * curvature_rounding(here)) or bound * to_scaled
+    return max(wanted, SIGNIFICANCE * curvature_rounding(here)) or bound * to_scaled
 
 
 def finer_tolerance(
@@ -123,4 +128,6 @@ def finer_tolerance(
     if options.curvature_tolerance is not None or progress.failed_escapes:
         return tolerance
     implied = here.model.gradient_norm / here.scale.length  # beside minimizers not isolated
-    return max(_RESOLVED * tolerance, SAFETY * max(curvature_rounding(here), asymmetry, implied))
+    return max(
+        _RESOLVED * tolerance, SIGNIFICANCE * max(curvature_rounding(here), asymmetry, implied)
+    )

@@ -5,10 +5,10 @@ from functools import partial
 
 import numpy as np
 
+from ...margins import FEW_ROUNDINGS, NEGLIGIBLE
 from ..iterate import Iterate
 from ..model import LocalModel, Sample
 from ..options import Options
-from ..probes import SAFETY
 from ..scale import RESCALING_PERIOD
 from .projection import Projection
 from .steps import Method, Solver, Step, Steps, Subproblem
@@ -51,7 +51,9 @@ def subproblem_at(here: Iterate, options: Options, tolerance: float) -> Steps:
         return of(here.model)
     # A variable that is stuck in its last bits would promise a gain that no step can have.
     slopes = here.gradient_beyond_rounding()
-    of_the_rest = of(here.model._replace(gradient=slopes, gradient_norm=here.slope))
+    of_the_rest = of(
+        here.model._replace(gradient=slopes, gradient_norm=here.resolved_gradient_norm)
+    )
     # But a factor can tell from such slopes that several variables together have far to go.
     return (
         _unless_swallowed(here, of(here.model), of_the_rest)
@@ -66,7 +68,7 @@ def _unless_swallowed(here: Iterate, steps: Steps, others: Steps) -> Steps:
     def either(radius: float) -> Step:
         step = steps(radius)
         lost = here.model.distance(here.beyond_rounding(step.vector), step.vector)
-        return step if SAFETY * lost < step.norm else others(radius)
+        return step if lost < NEGLIGIBLE * step.norm else others(radius)
 
     return either
 
@@ -74,7 +76,7 @@ def _unless_swallowed(here: Iterate, steps: Steps, others: Steps) -> Steps:
 def newton_subproblem(here: Iterate, options: Options, residual: float, shift: float) -> Steps:
     """The subproblem solved classically to a given residual, for a test of convergence."""
     most = max(options.max_inner_iterations, options.max_certificate_iterations)
-    method = Method(InnerLimits(residual, SAFETY * here.problem.eps, 1, most), shift)
+    method = Method(InnerLimits(residual, FEW_ROUNDINGS * here.problem.eps, 1, most), shift)
     solver = _solver(here, options)
     return _within_bounds(here, solver, here.model, solver(here.model, method), method)
 
@@ -95,7 +97,7 @@ def default_shift(here: Iterate) -> float:
     """√eps·h, or less: never so much that it shortens a long step along a flat direction."""
     shift = math.sqrt(here.problem.eps) * _curvature_unit(here)
     flattest = min(here.model.gradient_norm / here.long_step, here.scale.rayleigh_quotient)
-    return min(shift, flattest / SAFETY)
+    return min(shift, NEGLIGIBLE * flattest)
 
 
 def _curvature_unit(here: Iterate) -> float:
@@ -106,7 +108,7 @@ def _curvature_unit(here: Iterate) -> float:
 
 def _slope(here: Iterate) -> float:
     """The norm of the gradient that the subproblem sees."""
-    return (here.scale.equilibrated and here.slope) or here.model.gradient_norm
+    return (here.scale.equilibrated and here.resolved_gradient_norm) or here.model.gradient_norm
 
 
 def _shift(here: Iterate, options: Options) -> float:
@@ -173,7 +175,7 @@ def _limits(here: Iterate, options: Options, tolerance: float, target: float) ->
     if here.scale.is_provisional:  # a long solve is the evidence that equilibrating waits for
         most = min(most, RESCALING_PERIOD)
     counts = options.min_inner_iterations, most
-    rounding = SAFETY * here.problem.eps
+    rounding = FEW_ROUNDINGS * here.problem.eps
     if not options.adapts_target or model_error is None or gradient <= tolerance:
         return InnerLimits(target, rounding, *counts)
     # Too tight a target costs far more than too loose a one, so the error counts double.

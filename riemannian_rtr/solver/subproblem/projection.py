@@ -6,10 +6,10 @@ This follows Lin and Moré, "Newton's method for large bound-constrained optimiz
 from typing import NamedTuple
 
 from ...arrays.types import Vector
+from ...margins import FEW_ROUNDINGS
 from ..box import Box, Mask, count, union, without
 from ..model import LocalModel
-from ..probes import SAFETY
-from .recycling import SHRINK
+from ..scale import SHRINK
 from .steps import Method, Solver, Step, Steps, Subproblem
 
 _SUFFICIENT = 0.01
@@ -97,7 +97,7 @@ class Projection(NamedTuple):
         """The path, extended by the longest projected multiple of v that gains enough."""
         model, vectors = self.model, self.model.vectors
         remaining = self.step_bounds.around(path.vector)
-        shortest = remaining.first_breakpoint(v) * (1 + SAFETY * vectors.eps)
+        shortest = remaining.first_breakpoint(v) * (1 + FEW_ROUNDINGS * vectors.eps)
         t = 1.0
         while True:
             end = self.step_bounds.clip(vectors.axpy(t, v, vectors.copy(path.vector)))

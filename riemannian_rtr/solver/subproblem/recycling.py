@@ -1,9 +1,7 @@
 """Reuse of a CG path after its step was rejected."""
 
+from ..scale import SHRINK
 from .cg import ConjugateGradients
-
-SHRINK = 0.25
-"""The factor on the radius after a poor step."""
 
 # Each saved state holds two vectors. A third rejection in a row starts a new path.
 _DEPTH = 2

@@ -13,13 +13,13 @@ from ..arrays.trees import leaves, map_leaves
 from ..arrays.types import Array, Point
 from ..derivatives import Source
 from ..modeling.containers import StartingPoint
-from ..modeling.solves import Solves
-from ..solver.budget import Position
+from ..modeling.run import Run
 from ..solver.iterate import Iterate
 from ..solver.options import Options
 from ..solver.outer.loop import Outcome
 from ..solver.outer.start import finite_cost
 from ..solver.problem import Problem
+from ..solver.record.budget import Position
 from ..solver.result import Result
 from ..solver.scale import Scale
 from ..solver.status import SUCCESSES, Status
@@ -40,7 +40,7 @@ _ABOUT_THE_LAST_POINT = (
 )
 
 
-class Layer:
+class Reformulation:
     """The solver sees a box and the augmented Lagrangian. Users see their own cost throughout."""
 
     def __init__(self, limits: Limits, start: StartingPoint, source: Source) -> None:
@@ -58,22 +58,22 @@ class Layer:
             lagrangian = self.lagrangian = Lagrangian(own, blocks, start.geometry, x)
             self.source = lambda *_: lagrangian.derivatives(limits.differenced_eps())
 
-    def solve(self, solves: Solves, options: Options) -> Outcome:
+    def solve(self, run: Run, options: Options) -> Outcome:
         """Solve from where the run stands."""
         del self.start
-        problem, budget = solves.problem, solves.budget
+        problem, budget = run.problem, run.budget
 
         def is_defined(x: Point) -> bool:
-            here = Iterate.at(problem, solves.rng, x, problem.cost(x), Scale())
+            here = Iterate.at(problem, run.rng, x, problem.cost(x), Scale())
             return math.isfinite(here.cost + here.unscaled.gradient_norm)
 
         x = feasible_start(self.box, budget.position.point, is_defined)
         budget.note(point=x)
         if self.lagrangian is None:
-            return solves.solve(options)
+            return run.solve(options)
         budget.note(cost=finite_cost(problem, budget))
         constrained = ConstrainedProblem(
-            self.lagrangian, solves, x, options.x_scale, self._limits.tolerance
+            self.lagrangian, run, x, options.x_scale, self._limits.tolerance
         )
         self._method = MethodOfMultipliers(constrained, options)
         return self._method.run()

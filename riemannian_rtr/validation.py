@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import library_of
+from .arrays import library_of
 
 Check = Callable[[str, Any], Any]
 """From the name that the user wrote and a value, to that value as plain Python."""

@@ -1,7 +1,7 @@
 """Faults of the cost that do not show in a status."""
 
-from ..solver.budget import Stop
 from ..solver.iterate import Iterate
+from ..solver.record.budget import Stop
 from ..solver.status import SUCCESSES, Status
 from ..warning import warn
 from .manifold_problem import ManifoldProblem

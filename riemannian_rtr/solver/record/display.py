@@ -1,6 +1,6 @@
 """The live table."""
 
-from .result import Iteration, Result
+from ..result import Iteration, Result
 
 
 def print_start(cost: float, gradient_norm: float, radius: float) -> None:

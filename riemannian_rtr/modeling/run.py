@@ -5,19 +5,19 @@ from functools import partial
 
 import numpy as np
 
-from ..solver.budget import Budget, Stop
 from ..solver.factoring.schedule import factoring_for
 from ..solver.iterate import Iterate
 from ..solver.options import Options
 from ..solver.outer.loop import Abandon, Outcome, solve
 from ..solver.outer.start import Start, first_iterate, resumed
+from ..solver.record.budget import Budget, Stop
 from ..solver.status import Status
 from .gradient_factor import rescale_the_gradient
 from .manifold_problem import ManifoldProblem
 from .rank import RankTest, is_crawling, is_stall
 
 
-class Solves:
+class Run:
     """The solves of one run.
 
     Given `on_rescaling`, a gradient that lacks a constant factor is rescaled, once, and that

@@ -4,13 +4,13 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple, Self
 
-from ..arrays.types import Point, Vector
+from ...arrays.types import Point, Vector
+from ..iterate import Iterate
+from ..options import Options
+from ..problem import Problem
+from ..result import Certificate, Iteration, State
+from ..status import Halt, Status
 from . import display
-from .iterate import Iterate
-from .options import Options
-from .problem import Problem
-from .result import Certificate, Iteration, State
-from .status import Halt, Status
 
 
 class Position(NamedTuple):
