@@ -190,5 +190,7 @@ def _variation(here: Iterate) -> tuple[Scale, float]:
         factors = apply(lambda xp, d, size: xp.minimum(length * d, 0 * d + size), *both)
         here = here.replaced(scale=Scale().rescaled(factors))
     is_current = measured.scale.factors is here.scale.factors
-    curvature = measured.scale.curvature if is_current else here.model.norm(here.sample().product)
+    curvature = (
+        measured.scale.curvature if is_current else here.model.norm(here.any_sample().product)
+    )
     return here.scale, max(here.model.gradient_norm / root, curvature)

@@ -11,7 +11,7 @@ from .shared.base import ArrayManifold, size_argument, stacked
 from .shared.geodesics import WithGeodesics, distance_over_sinh, hyperbolic_squared_distance
 from .shared.matrices import unit_sized
 from .shared.smooth import even_function
-from .shared.tangent_space import HessianConversion, TangentSpace
+from .shared.tangent_space import HessianConversion, TangentSpace, UnboundedMetricSpace
 
 
 class PoincareBall(ArrayManifold, WithGeodesics):
@@ -118,11 +118,14 @@ def _squared_chord(x: Point, y: Point) -> Array:
     return 4 * library_of(x).dots(y - x, y - x, -1) / (_margin(x) * _margin(y))
 
 
-class _PoincareSpace(TangentSpace):
+class _PoincareSpace(UnboundedMetricSpace):
     def __init__(self, x: Point) -> None:
         super().__init__(x)
         self._factor = 2 / _margin(x)
         self._metric = self._factor**2
+
+    def point_size(self) -> float:
+        return math.sqrt(float(self.inner_product(self.x, self.x)))
 
     def inner_product(self, u: Vector, v: Vector) -> Scalar:
         return self._arrays.dot(u, self._metric * v)

@@ -1,5 +1,7 @@
 """Matrices with positive entries."""
 
+import math
+
 import numpy as np
 
 from ..arrays import library_of
@@ -7,7 +9,7 @@ from ..arrays.types import Array, Point, Scalar, Vector
 from .euclidean import Euclidean
 from .shared.base import require_positive, size_argument, stacked
 from .shared.matrices import unit_sized
-from .shared.tangent_space import HessianConversion, TangentSpace
+from .shared.tangent_space import HessianConversion, TangentSpace, UnboundedMetricSpace
 
 
 class Positive(Euclidean):
@@ -89,7 +91,10 @@ class Positive(Euclidean):
         return library_of(x).xp.where(y > 0, y, x)
 
 
-class _PositiveSpace(TangentSpace):
+class _PositiveSpace(UnboundedMetricSpace):
+    def point_size(self) -> float:
+        return math.sqrt(math.prod(self.x.shape))
+
     def inner_product(self, u: Vector, v: Vector) -> Scalar:
         return self._arrays.dot(u / self.x, v / self.x)
 

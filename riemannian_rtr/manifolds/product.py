@@ -4,7 +4,7 @@ import copy
 import math
 import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 
@@ -265,6 +265,13 @@ def has_frobenius_metric(space: TangentSpace) -> bool:
     if type(space) is _ProductSpace:
         return all(map(has_frobenius_metric, space.spaces))
     return getattr(space.inner_product, "__func__", None) is TangentSpace.inner_product
+
+
+def factor_spaces(space: TangentSpace, nesting: Any) -> Any:
+    """The tangent spaces of the factors, as deeply nested as these tuples."""
+    if not isinstance(nesting, tuple):
+        return space
+    return tuple(map(factor_spaces, cast(_ProductSpace, space).spaces, nesting))
 
 
 def _gaussian(space: TangentSpace, dim: int, rng: np.random.Generator) -> Vector:

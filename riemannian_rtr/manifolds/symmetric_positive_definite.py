@@ -13,7 +13,7 @@ from .shared.base import ArrayManifold, require_small, size_argument, stacked
 from .shared.geodesics import WithGeodesics, squared_entries
 from .shared.matrices import haar_frame, hermitian_part, inverse, spectral, unit_sized
 from .shared.smooth import aligned, cholesky_factor, matrix_function
-from .shared.tangent_space import HessianConversion, TangentSpace
+from .shared.tangent_space import HessianConversion, TangentSpace, UnboundedMetricSpace
 
 _METRICS = ("affine-invariant", "bures-wasserstein")
 
@@ -227,11 +227,17 @@ class HermitianPositiveDefinite(SymmetricPositiveDefinite):
         super().__init__(n, k)
 
 
-class PositiveDefiniteSpace(TangentSpace):
+class PositiveDefiniteSpace(UnboundedMetricSpace):
     def __init__(self, x: Point) -> None:
         super().__init__(x)
         self._root = self._arrays.xp.linalg.cholesky(x)
         self._inverse_root = inverse(self._root)
+
+    def point_size(self) -> float:
+        # The inverse of the correlation matrix has the diagonal of this product.
+        xp = self._arrays.xp
+        roots = self._inverse_root * abs(xp.linalg.diagonal(self.x))[..., None, :] ** 0.5
+        return math.sqrt(float(xp.sum(xp.sum(abs(roots) ** 2, axis=(-2, -1)) ** 2)))
 
     def inner_product(self, u: Vector, v: Vector) -> Scalar:
         white = _congruence(self._inverse_root, u)

@@ -18,14 +18,17 @@ from ..solver.problem import EuclideanStep
 from .retraction import Retraction
 
 
+def euclidean_gradient(geometry: Geometry, x: Point, model: LocalModel) -> Vector:
+    """The one that was given, or else the one for which the Riemannian gradient stands."""
+    given = model.euclidean_gradient
+    return geometry.lowered(x, model.gradient) if given is None else given
+
+
 def euclidean_steps(
     geometry: Geometry, retraction: Retraction, x: Point, model: LocalModel, least: float
 ) -> Iterator[EuclideanStep]:
     """Ever shorter Euclidean gradient steps, while their slope promises more than `least`."""
-    gradient = model.euclidean_gradient
-    if gradient is None:
-        gradient = geometry.lowered(x, model.gradient)
-    share = 1.0
+    gradient, share = euclidean_gradient(geometry, x, model), 1.0
     while share > model.vectors.eps:
         y = evaluate_or(partial(geometry.euclidean_gradient_step, x, gradient, share), None)
         share /= 4

@@ -24,7 +24,7 @@ def rescale_the_gradient(problem: ManifoldProblem, here: Iterate) -> str:
     for hessian_factor in (factor, 1.0):
         problem.oracle.set_factors(factor, hessian_factor)
         here = Iterate.at(problem, here.rng, here.point, here.cost, here.scale)
-        sample = here.sample()
+        sample = here.any_sample()
         allowed = share * here.model.norm(sample.product)
         if here.model.hessian_error or not hessian_is_contradicted(here, sample, allowed):
             break

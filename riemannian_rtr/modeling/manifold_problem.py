@@ -25,8 +25,9 @@ from ..solver.problem import SMALL_DIM, EuclideanStep
 from .containers import StartingPoint
 from .device import DeviceGeometry
 from .differences import GradientDifferences
-from .euclidean_steps import euclidean_steps
+from .euclidean_steps import euclidean_gradient, euclidean_steps
 from .exact_hessian import exact_hessian, on_tangent_space
+from .factor_metrics import FactorMetrics
 from .initial_point import zero_vector
 from .inside import difference_inside, extrapolated
 from .oracle import Gradients, Oracle
@@ -112,6 +113,11 @@ class ManifoldProblem:
     def size(self, x: Point) -> float:
         return self.points.norm(x)
 
+    def euclidean_gradient_norm(self, x: Point, model: LocalModel) -> float:
+        if not self.metric_is_unbounded:
+            return model.gradient_norm
+        return self.size(euclidean_gradient(self.geometry, x, model))
+
     def probe(self, x: Point, v: Vector) -> float:
         def cost(step: Vector) -> float:
             return evaluate_or(lambda: self.try_step(x, step)[1], math.inf)
@@ -126,10 +132,9 @@ class ManifoldProblem:
     def model_at(self, x: Point) -> LocalModel:
         geometry, tangents = self.geometry, self.tangents
         space = geometry.at(x)
-        inner, reproject = (
-            self._inner_product(space),
-            _identity if self.is_flat else space.reproject,
-        )
+        is_plain = has_frobenius_metric(space)
+        inner = tangents.dot if is_plain and self._arrays is NUMPY else partial(_inner, space)
+        reproject = _identity if self.is_flat else space.reproject
 
         def random_vector(rng: np.random.Generator) -> Vector:
             return tangents.conform(space.random_vector(rng), "manifold.random_tangent_vector")
@@ -160,6 +165,7 @@ class ManifoldProblem:
             embedding=space.embedding,
             # Another author's conversion may be missing, if no Euclidean gradient has needed it.
             to_gradient=space.gradient if converts else space.projection,
+            metrics=None if is_plain else FactorMetrics(space, self.layout, self.points),
             differences=self._differences(space, Gradients(gradient, euclidean), exact is not None),
             matrix=ambient.matrix if isinstance(ambient, MatrixProduct) else None,
             release=tape.release,
@@ -167,11 +173,6 @@ class ManifoldProblem:
         if exact is None:
             return self.by_differences(model, "the Hessian comes from finite differences")
         return model
-
-    def _inner_product(self, space: TangentSpace) -> Callable[[Vector, Vector], float]:
-        if self._arrays is NUMPY and has_frobenius_metric(space):
-            return self.tangents.dot
-        return lambda u, v: float(space.inner_product(u, v))
 
     def _differences(
         self, space: TangentSpace, gradients: Gradients, is_check: bool
@@ -237,6 +238,10 @@ class _Tape:
 
     def release(self) -> None:
         self._product = None
+
+
+def _inner(space: TangentSpace, u: Vector, v: Vector) -> float:
+    return float(space.inner_product(u, v))
 
 
 def _identity(v: Vector) -> Vector:

@@ -1,8 +1,7 @@
 """A point of a run, with all that is known there."""
 
 import math
-import operator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from typing import Self
 
@@ -14,6 +13,7 @@ from ..arrays.types import Array, Operator, Point, Vector
 from ..cached import cached
 from ..margins import MANY_ROUNDINGS, SIGNIFICANCE
 from . import blockwise
+from .blockwise import Blockwise
 from .box import Box, Mask, count, without
 from .model import LocalModel, Sample
 from .probes import MISFIT, evaluate_or, noise_level
@@ -43,8 +43,8 @@ class Iterate:
     """Why finite differences replace the Hessian for the rest of the run, if they do."""
     matrix: Array = None
     """The dense scaled Hessian, if measuring D has assembled it here."""
-    samples: list[Sample] = field(default_factory=list)
-    """Random products that no step has consumed yet."""
+    sample: Sample | None = None
+    """The product that measured h, kept for the next step's noise or for the tests."""
     is_measured: bool = False
     """Whether `scale` was checked against the Hessian at this very point."""
 
@@ -78,7 +78,7 @@ class Iterate:
             return self
         model = self.whole if active is None else self.whole.with_active(active)
         return self.replaced(
-            unscaled=model, active=active, matrix=None, samples=[], is_measured=False
+            unscaled=model, active=active, matrix=None, sample=None, is_measured=False
         )
 
     def moved_to(self, point: Point, cost: float, scale: Scale) -> Self | None:
@@ -108,6 +108,14 @@ class Iterate:
         """A copy with other values and nothing cached. `dataclasses.replace` takes far longer."""
         copy, own = object.__new__(type(self)), vars(self)
         vars(copy).update({name: own[name] for name in self.__match_args__}, **changes)
+        return copy
+
+    def without_sample(self) -> Self:
+        """The same iterate, and all that is cached for it, without the memory of its `sample`."""
+        if self.sample is None:
+            return self
+        copy = object.__new__(type(self))
+        vars(copy).update(vars(self), sample=None)
         return copy
 
     def with_scale(self, **changes: object) -> Self:
@@ -141,8 +149,10 @@ class Iterate:
 
     @cached
     def scaled_point(self) -> Point:
-        """D⁻¹x, without the active entries."""
-        x = self.point if self.active is None else without(self.active, self.point)
+        """D⁻¹x without the active entries, and with each factor at its size in the metric."""
+        metrics = self.whole.metrics
+        x = self.point if metrics is None else metrics.point(self.scale.weights)
+        x = x if self.active is None else without(self.active, x)
         return x if self.scale.factors is None else blockwise.divide(x, self.scale.factors)
 
     @property
@@ -154,25 +164,38 @@ class Iterate:
     @cached
     def point_norm(self) -> float:
         """The size of the point, as a length in the scaled variables."""
-        return self.problem.size(self.scaled_point) / self.scale.entries
+        return self.problem.size(self.scaled_point)
 
     @property
     def long_step(self) -> float:
         """The length of a long step: ℓ, or the size of the point if that is more."""
         return max(self.scale.length, self.point_norm)
 
+    @property
+    def ambient_slopes(self) -> Blockwise:
+        """The sizes of the terms that cancel in the Riemannian gradient and Hessian."""
+        return blockwise.magnitudes(self.problem.layout, self._ambient_terms())
+
     @cached
     def ambient_slope(self) -> float:
-        """The size of the terms that cancel in the Riemannian gradient and Hessian."""
-        euclidean = self.model.euclidean_gradient
-        if euclidean is None:
+        """The size of them all."""
+        if self.model.euclidean_gradient is None:
             return abs(self.cost) / self.long_step if self.problem.compact else 0.0
+        return self.problem.size(self._ambient_terms())
+
+    def _ambient_terms(self) -> Vector:
+        euclidean, weights = self.model.euclidean_gradient, self.scale.weights
         if not self.problem.metric_is_unbounded:
-            return self.problem.size(euclidean) * self.scale.entries
+            return blockwise.divide(euclidean, weights) if weights else euclidean
         # Such a metric gives each entry its own unit, which a random unit vector shows.
         unit = self.model.embedding(self.model.random_direction(self.rng))
-        terms = map_leaves(operator.mul, euclidean, unit)
-        return self.problem.size(terms) * math.sqrt(self.model.dim)
+        root = math.sqrt(self.model.dim)
+        return map_leaves(lambda slope, move: root * slope * move, euclidean, unit)
+
+    @property
+    def check_distance(self) -> float:
+        """How far from the point the derivatives are compared with the cost."""
+        return float(self.problem.eps**0.2 * self.scale.length)
 
     def is_tiny(self, length: float) -> bool:
         """Whether a step is so short that no third derivative should show over it."""
@@ -201,9 +224,14 @@ class Iterate:
         length, error = self.scale.length, self.unscaled.differences.error
         return min(error * math.sqrt(length * max(length, point_norm)), max(error, MISFIT) * length)
 
-    def sample(self) -> Sample:
-        """A random unit vector with its product, which the caller owns."""
-        return self.samples.pop() if self.samples else self.model.sample(self.rng)
+    def any_sample(self) -> Sample:
+        """A random unit vector with its product, which the caller must leave as they are."""
+        return self.sample or self.model.sample(self.rng)
+
+    def magnitudes(self, v: Vector) -> Blockwise:
+        """The modulus of each Euclidean entry, and the norm of each other factor."""
+        metrics = self.whole.metrics
+        return metrics.magnitudes(v) if metrics else blockwise.magnitudes(self.problem.layout, v)
 
     def beyond_rounding(self, u: Vector, per_length: float = 1.0) -> Vector:
         """u without the entries that the last bits of the same entries of the point explain.
@@ -211,7 +239,7 @@ class Iterate:
         `per_length` is 1 for a step, and h for a gradient.
         """
         layout, unit = self.problem.layout, _LAST_BITS * self.problem.eps * per_length
-        sizes, floors = (blockwise.magnitudes(layout, v) for v in (u, self.scaled_point))
+        sizes, floors = self.magnitudes(u), blockwise.magnitudes(layout, self.scaled_point)
         kept = blockwise.apply(
             lambda _, size, floor: (size >= unit * floor) | (size == 0), sizes, floors
         )
@@ -237,9 +265,9 @@ class Iterate:
         if self.model.norm(self.gradient_beyond_rounding(MANY_ROUNDINGS)):
             return False
         # Where some entries still have a slope, the size of the others does not excuse the cost.
-        slopes = blockwise.magnitudes(problem.layout, self.gradient_beyond_rounding())
+        slopes = self.magnitudes(self.gradient_beyond_rounding())
         moving = blockwise.multiply(map_leaves(lambda slope: slope > 0, slopes), self.scaled_point)
-        size = problem.size(moving) / self.scale.entries
+        size = problem.size(moving)
         return not self.resolved_gradient_norm or abs(self.cost) <= per_square * size * size
 
     @property

@@ -3,11 +3,11 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
-from ..arrays.types import Operator, Vector
+from ..arrays.types import Operator, Point, Vector
 from ..arrays.vectors import Vectors
 from .blockwise import Blockwise, divide, multiply
 from .box import Mask, count, union, without
@@ -15,7 +15,7 @@ from .status import Halt, Status
 
 
 class Sample(NamedTuple):
-    """A uniform unit tangent vector u, with Hu. Whoever takes it owns both."""
+    """A uniform unit tangent vector u, with Hu."""
 
     direction: Vector
     product: Vector
@@ -30,6 +30,19 @@ class Differences(NamedTuple):
     """Its relative error, with the best t."""
     transports: Callable[[], bool]
     """Whether it compares gradients across tangent spaces, which adds an error of O(‖g‖)."""
+
+
+class Metrics(Protocol):
+    """The metrics of the factors at one point, where some are not that of the plain arrays."""
+
+    def magnitudes(self, v: Vector) -> Blockwise:
+        """The modulus of each Euclidean entry, and the norm of each other factor."""
+
+    def weights(self, u: Vector) -> Blockwise:
+        """For each factor of a random vector, its norm over its Frobenius norm."""
+
+    def point(self, weights: Blockwise) -> Point:
+        """The point with each factor scaled, so that its Frobenius norm is its size as a length."""
 
 
 class LocalModel(NamedTuple):
@@ -57,6 +70,8 @@ class LocalModel(NamedTuple):
     """Gives a tangent vector the form of that gradient."""
     to_gradient: Operator = lambda v: v
     """Its adjoint, which converts a Euclidean gradient."""
+    metrics: Metrics | None = None
+    """None if the metric is that of the plain arrays."""
     matrix: Any = None
     """H as a dense or sparse matrix, if the user gave one. Tangent vectors then have one axis."""
     active: Mask = None

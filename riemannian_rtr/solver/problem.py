@@ -87,6 +87,9 @@ class Problem(Protocol):
     def size(self, x: Point) -> float:
         """The Frobenius norm of a point."""
 
+    def euclidean_gradient_norm(self, x: Point, model: LocalModel) -> float:
+        """The gradient's norm; where the metric is unbounded, that of the Euclidean gradient."""
+
     def counted(self, product: Operator) -> Operator:
         """The same Hessian product, with its calls counted and subject to `max_time`."""
 

@@ -2,6 +2,7 @@
 
 import math
 import operator
+from enum import Enum, auto
 from typing import NamedTuple, Self
 
 from ..arrays.trees import map_leaves
@@ -15,6 +16,21 @@ RESCALING_PERIOD = 200
 """Products between two checks of the scale: several times what equilibrating takes."""
 ILL_CONDITIONED = 1e5
 """The ratio of h to a Rayleigh quotient of the run, from which on a problem is ill-conditioned."""
+
+
+class Stage(Enum):
+    """Where D comes from, and how well it fits. `scaling/factors.py` makes the transitions."""
+
+    UNCOMPARED = auto()
+    """The user's variables. The Hessian's rows are still to be compared."""
+    BALANCED = auto()
+    """The user's variables, which need no scaling."""
+    EQUILIBRATED = auto()
+    """D gives the rows of DHD norms near 1."""
+    LAGGING = auto()
+    """It did so at an earlier point, and has not caught up with the Hessian."""
+    PLATEAU = auto()
+    """It cannot catch up: some variables have all but lost their influence, yet curve downwards."""
 
 
 class Scale(NamedTuple):
@@ -34,19 +50,14 @@ class Scale(NamedTuple):
     """Whether the user's preconditioner defines the trust region, which D then does not change."""
     stretch: float = 1.0
     """The product of all factors by which changes of D have multiplied the radius."""
-    equilibrated: bool = False
-    """Whether D was measured from the Hessian, so that the rows of DHD have norms near 1."""
-    is_provisional: bool = False
-    """Whether D may not fit this point: the rows were not compared, or its change was damped."""
-    is_plateau: bool = False
-    """Whether some variables have all but lost their influence, yet curve downwards."""
+    stage: Stage = Stage.BALANCED
     measured_at: int = 0
     """The count of Hessian products when the row norms were last compared."""
 
     curvature: float = 0.0
     """h = ‖Hu‖ for a random unit vector u."""
-    entries: float = 1.0
-    """The Frobenius norm of that u. It converts sizes of arrays to lengths in the metric."""
+    weights: Blockwise = None
+    """The `Metrics.weights` of that u. They convert sizes of arrays to lengths."""
     radius_per_length: float = 1.0
     """The length of that u in the norm of the trust region, which a preconditioner defines."""
     length: float = 1.0
@@ -60,6 +71,16 @@ class Scale(NamedTuple):
     """Whether CG ran out of iterations in the last accepted step."""
     cg_allowance: int = 1
     """The factor on CG's default limit. It doubles with each such step that was well predicted."""
+
+    @property
+    def equilibrated(self) -> bool:
+        """Whether D was measured from the Hessian."""
+        return self.stage is not Stage.BALANCED and self.stage is not Stage.UNCOMPARED
+
+    @property
+    def is_provisional(self) -> bool:
+        """Whether D may not fit this point."""
+        return self.stage is Stage.UNCOMPARED or self.stage is Stage.LAGGING
 
     @property
     def axis(self) -> float:

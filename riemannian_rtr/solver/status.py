@@ -116,6 +116,19 @@ class Status(Enum):
 
 
 SUCCESSES = frozenset({Status.CERTIFIED, Status.GRADIENT_TOLERANCE})
+STALLS = frozenset(
+    {
+        Status.UNCERTIFIED,
+        Status.ASYMMETRIC_HESSIAN,
+        Status.WRONG_GRADIENT,
+        Status.RADIUS_COLLAPSED,
+        Status.PRECISION_LIMIT,
+        Status.NONFINITE_COST,
+        Status.NONFINITE_GRADIENT,
+        Status.NONFINITE_HESSIAN,
+    }
+)
+"""The failures that may be a symptom of something else, such as a singularity or lost rank."""
 
 _RESUME = "resume with x0=result.point and initial_radius=result.radius"
 
@@ -158,8 +171,8 @@ MESSAGES = {
     ),
     Status.RADIUS_COLLAPSED: (
         "The run has stalled at gradient norm {gradient_norm:.2g} and radius {radius:.2g}: even "
-        "tiny steps do not do what the derivatives predict. The cost may be non-smooth, singular "
-        "or noisy here. Smooth it."
+        "tiny steps do not do what the derivatives predict. Look for noise, a jump or a "
+        "singularity in the cost."
     ),
     Status.PRECISION_LIMIT: (
         "Rounding error has stalled the run at gradient norm {gradient_norm:.2g}, where more may "
@@ -188,6 +201,15 @@ MESSAGES = {
         "Look for a contradiction among them, or try another start."
     ),
 }
+SINGULARITY = (
+    "The cost appears to be unbounded below: it has fallen to {cost:.3g}, and grows ever steeper "
+    "towards a singular point. A likelihood does so when a variance collapses, on one sample or "
+    "for too few samples. Add a prior or a regularizer, or start elsewhere."
+)
+KINK = (
+    "The cost is non-smooth here: its slope jumps, and even tiny steps do not do what the "
+    "derivatives predict. Smooth it."
+)
 PLATEAU = (
     "The run has reached a plateau, on which some variables have almost no influence on the "
     "cost. It is not a minimizer. Start elsewhere, or give a smaller initial_radius."

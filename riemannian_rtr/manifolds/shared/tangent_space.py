@@ -145,3 +145,11 @@ class TangentSpace:
             By default, zeros in the shape of the point.
         """
         return map_leaves(lambda part: 0 * part, self.x)
+
+
+class UnboundedMetricSpace(TangentSpace):
+    """A tangent space whose metric may weigh the entries of the point very differently."""
+
+    def point_size(self) -> float:
+        """The length of a change of each entry by its own size. Rounding moves eps times that."""
+        raise NotImplementedError

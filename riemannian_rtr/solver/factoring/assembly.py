@@ -105,7 +105,7 @@ def products(here: Iterate, frame: Frame, directions: Array) -> Array:
     model, nodes = here.model, frame.nodes
     directions = directions if here.active is None else directions * nodes.free(here.active)
     flats = np.array(directions if frame.primal is None else directions @ frame.primal.T, order="C")
-    x = nodes.ambient.flat(here.scaled_point) / here.scale.entries if model.hessian_error else None
+    x = nodes.ambient.flat(here.scaled_point) if model.hessian_error else None
     for flat in flats:
         if (moved := flat != 0).any():
             hessian = (

@@ -15,6 +15,7 @@ from ..scale import SHRINK
 from ..scaling.update import arrived
 from ..status import Halt, Status
 from ..stopping.actions import Follow, Replace
+from ..stopping.divergence import Origin
 from ..stopping.progress import Progress
 from ..stopping.termination import decide
 from ..stopping.tolerances import gradient_tolerance
@@ -51,7 +52,7 @@ class _State(NamedTuple):
     """As users see it. Over `here.scale.axis`, it is the radius in the scaled variables."""
     progress: Progress
     steps: Steps | None = None
-    """Those from `here`, once the first has been rejected."""
+    """Those from `here`, once they are chosen."""
 
 
 def solve(
@@ -61,7 +62,7 @@ def solve(
 
     A caller may solve again with the same budget, from anywhere and with other options.
     """
-    state = _State(*start, Progress.starting_at(start.iterate, budget.cost_at_x0))
+    state = _State(*start, Progress(Origin.at(start.iterate, budget.cost_at_x0)))
     del start  # or it would stay in memory for the whole solve
     _note(state, options, budget)
     budget.begin()
@@ -76,7 +77,8 @@ def solve(
                 state = _replaced(state, action)
                 _note(state, options, budget)
             else:
-                state = _iteration(state, action, options, tolerance, is_stationary)
+                state = _with_steps(state, action, options, tolerance)
+                state = _iteration(state, options, is_stationary, action is None)
                 _note(state, options, budget)
                 budget.record(*state.progress.last.row)
                 if abandon and (status := abandon()):
@@ -89,24 +91,32 @@ def solve(
             else:
                 state = _replaced(state, Replace(remedy))
                 _note(state, options, budget)
+    stop = state.progress.origin.explained(stop, state.here)
     return Outcome(stop, state.here, state.progress.gain(state.here))
 
 
-def _iteration(
-    state: _State, follow: Follow | None, options: Options, tolerance: float, is_stationary: bool
-) -> _State:
-    """One iteration of Algorithm 1: a trial step, the ratio test, and the next radius."""
+def _with_steps(state: _State, follow: Follow | None, options: Options, tolerance: float) -> _State:
+    """The state with the steps to try next: those to follow, or else the subproblem's."""
     here, radius, progress, steps = state
     if follow is not None:
-        steps, wanted = follow.steps, follow.radius * here.scale.axis
-        radius = min(max(radius, wanted), largest_radius(here, options))
-    steps = steps or subproblem_at(here, options, tolerance)
+        radius = min(max(radius, follow.radius * here.scale.axis), largest_radius(here, options))
+        return _State(here, radius, progress, follow.steps)
+    if steps is not None:
+        return state
+    sample, here = here.sample, here.without_sample()  # or it would stay in memory during CG
+    return _State(here, radius, progress, subproblem_at(here, options, tolerance, sample))
+
+
+def _iteration(state: _State, options: Options, is_stationary: bool, may_backtrack: bool) -> _State:
+    """One iteration of Algorithm 1: a trial step, the ratio test, and the next radius."""
+    here, radius, progress, steps = state
+    assert steps is not None
     step, radius, tangent, length = _within_max_radius(here, steps, radius, options.max_radius)
 
     point, cost = _trial_point(here, step, tangent)
     share = 1.0
     is_newtons = step.is_factored and not step.stop.out_of_bounds
-    if (options.backtracks or is_newtons) and follow is None:
+    if (options.backtracks or is_newtons) and may_backtrack:
         share, step, point, cost = backtracked(here, step, point, cost, progress, options)
     if not options.is_papers_method:
         step = as_rounded(here, step, point, cost, progress)
@@ -150,11 +160,11 @@ def _within_max_radius(
     """The step, its radius, its tangent vector and that vector's length, which obeys the limit."""
     while True:
         step = steps(radius / here.scale.axis)
-        if here.scale.factors is None or step.trial:
+        if here.scale.factors is None or step.vector is None:
             return step, radius, step.vector, step.norm
         tangent = here.tangent(step.vector)
         length = here.unscaled.norm(tangent)
-        if not length > limit or here.scale.is_round:
+        if not length > limit or here.scale.is_round or step.trial:
             return step, radius, tangent, length
         radius *= SHRINK
 
@@ -165,7 +175,7 @@ def _replaced(state: _State, replacement: Replace) -> _State:
     radius = rescaled_radius(here, before, state.radius, state.progress.last)
     if replacement.restart:
         here, first = with_hessian_fallback(calibrated, here)
-        return _State(here, max(radius, first), state.progress.restarted())
+        return _State(here, max(radius, first), Progress(state.progress.origin))
     least, most = sorted((before.curvature, here.scale.curvature))
     has_other_variables = here.problem.box is not None and most > _CHANGE_OF_UNITS * least
     if has_other_variables or here.scale.equilibrated > before.equilibrated:

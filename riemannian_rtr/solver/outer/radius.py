@@ -19,6 +19,8 @@ def next_radius(
     here: Iterate, radius: float, step: Step, trial: Trial, options: Options, share: float
 ) -> float:
     """The radius after a trial. `share` is below 1 if backtracking has shortened the step."""
+    if step.trial and trial.accepted:  # it says nothing of the model
+        return radius
     if share < 1:
         return min(1.0, RADIUS_OVER_STEP * share) * radius
     if trial.nonfinite is Status.NONFINITE_GRADIENT and step.path_length:

@@ -11,7 +11,7 @@ from ..options import Options
 from ..problem import Problem
 from ..record.budget import Budget
 from ..scale import FIRST_RADIUS, Scale
-from ..scaling.factors import first_measured, following_the_preconditioner
+from ..scaling.factors import first_measured
 from ..scaling.length import entry_lengths, first_length, random_length, scanned_length
 from ..status import Halt, Status
 from .fallback import with_hessian_fallback
@@ -46,7 +46,7 @@ def first_iterate(
     radius = problem.typical_distance * scale.axis * FIRST_RADIUS
     budget.stand_at(here, options.initial_radius or radius)
     if here.model.dim and not options.is_papers_method:
-        here, radius = with_hessian_fallback(calibrated, following_the_preconditioner(here))
+        here, radius = with_hessian_fallback(calibrated, here)
     return Start(here, options.initial_radius or min(radius, largest_radius(here, options)))
 
 

@@ -1,10 +1,16 @@
 """Keeps the factors D and the curvature h true to the Hessian as the point moves.
 
 A well-scaled problem keeps its own variables. One whose Hessian has rows of very different sizes
-is equilibrated: D is chosen to give every row of DHD a norm near 1.
+is equilibrated: D is chosen to give every row of DHD a norm near 1. The `Stage` changes so:
+
+    UNCOMPARED ⇄ BALANCED     as a measurement skips the rows, or finds them alike
+    either → EQUILIBRATED     once they differ; a run never goes back
+    EQUILIBRATED ⇄ LAGGING    as a measurement skips the rows or damps D, or does neither
+    either → PLATEAU          if even the final measurement cannot fit D
 """
 
 import math
+from enum import Enum, auto
 
 from ...arrays.coordinates import Coordinates
 from ...arrays.trees import map_leaves
@@ -13,9 +19,8 @@ from .. import blockwise
 from ..blockwise import Blockwise
 from ..factoring.assembly import flat_hessian, scaled_on_both_sides
 from ..iterate import Iterate
-from ..probes import MISFIT
 from ..problem import SMALL_DIM
-from ..scale import ILL_CONDITIONED, RESCALING_PERIOD
+from ..scale import ILL_CONDITIONED, RESCALING_PERIOD, Stage
 from . import jacobi, rows
 
 IMBALANCE = 3e3
@@ -30,22 +35,15 @@ _HIDING_IMBALANCE_IF_SPREAD = 3.0
 """The same if the curvatures are spread down to ε."""
 
 
-def following_the_preconditioner(here: Iterate) -> Iterate:
-    """The iterate with D = P^(−1/2), if P is diagonal and says that the units differ widely."""
-    layout, factors = here.problem.layout, here.scale.factors
-    model = here.whole  # active entries need their factors too, once they are free
-    if model.preconditioner is not None and factors is not None:
-        model = model.in_variables(factors)
-    if model.preconditioner is None or layout is False:
-        return here
-    u, v = model.random_direction(here.rng), model.random_direction(here.rng)
-    sizes = (blockwise.magnitudes(layout, w) for w in (model.preconditioner(u), u))
-    diagonal = blockwise.apply(lambda xp, a, b: xp.where(a * b > 0, a, 1) / (b + (b == 0)), *sizes)
-    least, largest = blockwise.extremes(diagonal)
-    miss = model.distance(blockwise.divide(model.preconditioner(v), diagonal), v)
-    if not (miss < MISFIT and largest > IMBALANCE * least):
-        return here
-    return _rescaled(here, map_leaves(lambda entries: entries**0.5, diagonal))
+class _Depth(Enum):
+    """How much of the scale a measurement renews."""
+
+    CURVATURE = auto()
+    """h alone, unless the problem turns out to be ill-conditioned."""
+    ROWS = auto()
+    """D too, with its change damped."""
+    FINAL = auto()
+    """D in full, for the point at which the run may end."""
 
 
 def first_measured(here: Iterate) -> Iterate:
@@ -54,11 +52,10 @@ def first_measured(here: Iterate) -> Iterate:
     A start whose entries are of one size suggests that the user's units are commensurate. An
     imbalance may then come from the distance alone, and equilibrating waits for more evidence.
     """
-    least, largest = blockwise.extremes(
-        blockwise.magnitudes(here.problem.layout, here.scaled_point)
-    )
+    sizes = blockwise.magnitudes(here.problem.layout, here.scaled_point)
+    least, largest = blockwise.extremes(sizes)
     is_commensurate = 0 < largest <= MILD_IMBALANCE * max(3, here.model.dim) * least
-    return _measured(here, compare_rows=not is_commensurate)
+    return _measured(here, _Depth.CURVATURE if is_commensurate else _Depth.ROWS)
 
 
 def renewed(here: Iterate, *, is_final: bool) -> Iterate | None:
@@ -69,14 +66,15 @@ def renewed(here: Iterate, *, is_final: bool) -> Iterate | None:
     scale = here.scale
     if here.is_measured and not (is_final and scale.is_provisional):
         return None
+    if is_final:
+        return _measured(here, _Depth.FINAL)
     is_overdue = here.problem.hessian_products > scale.measured_at + RESCALING_PERIOD
-    if is_final or is_overdue or (scale.equilibrated and here.problem.dim <= SMALL_DIM):
-        return _measured(here, compare_rows=True, is_final=is_final)
+    if is_overdue or _follows_each_point(here):
+        return _measured(here, _Depth.ROWS)
     quotient = scale.rayleigh_quotient
-    has_drifted = (
-        _is_ill_conditioned(here, quotient) or 0 < IMBALANCE * scale.curvature < quotient < math.inf
-    )
-    return _measured(here, compare_rows=False) if has_drifted else None
+    has_grown = 0 < IMBALANCE * scale.curvature < quotient < math.inf
+    has_drifted = has_grown or _is_ill_conditioned(here, quotient)
+    return _measured(here, _Depth.CURVATURE) if has_drifted else None
 
 
 def equilibrated_if_ill_conditioned(
@@ -84,15 +82,12 @@ def equilibrated_if_ill_conditioned(
 ) -> Iterate | None:
     """Remove even a mild imbalance where it may hide a saddle among the least curvatures."""
     problem = here.problem
-    if (
-        here.scale.equilibrated
-        or problem.layout is False
-        or not _is_ill_conditioned(here, least_curvature)
-    ):
+    may_be_scaled = not here.scale.equilibrated and problem.layout is not False
+    if not (may_be_scaled and _is_ill_conditioned(here, least_curvature)):
         return None
     is_blurred = problem.is_small and problem.derivatives.gradient_error > 0
     limit = _HIDING_IMBALANCE_IF_SPREAD if is_spread else _HIDING_IMBALANCE
-    is_needed = is_blurred or rows.differ(here, here.sample(), limit)
+    is_needed = is_blurred or rows.differ(here, limit)
     return _equilibrated(here) if is_needed else None
 
 
@@ -102,19 +97,26 @@ def _is_ill_conditioned(here: Iterate, curvature: float) -> bool:
     return curvature < share * here.scale.curvature
 
 
-def _measured(here: Iterate, *, compare_rows: bool, is_final: bool = False) -> Iterate:
-    """Measure h. Equilibrate if ill-conditioned or, given `compare_rows`, if the rows differ."""
+def _follows_each_point(here: Iterate) -> bool:
+    """Whether each point gets a D of its own: it is cheap, and no preconditioner sets the steps."""
     scale = here.scale
-    if scale.equilibrated and here.problem.dim <= SMALL_DIM:
-        return _equilibrated(here, is_final)
-    here = _within_range(_sampled(here.with_scale(is_provisional=False)))
+    return scale.equilibrated and here.problem.dim <= SMALL_DIM and not scale.preconditioned
+
+
+def _measured(here: Iterate, depth: _Depth) -> Iterate:
+    """Measure h, and equilibrate if the rows are compared and differ."""
+    if _follows_each_point(here):
+        return _equilibrated(here, is_final=depth is _Depth.FINAL)
+    before, is_equilibrated = here.scale, here.scale.equilibrated
+    here = _within_range(_sampled(here))
+    can_be_scaled = here.problem.layout is not False and here.model.dim > 1
     is_ill_conditioned = _is_ill_conditioned(here, here.scale.rayleigh_quotient)
-    if here.problem.layout is False or here.model.dim < 2:
-        return here
-    if not (compare_rows or is_ill_conditioned):
-        return here.with_scale(is_provisional=True, measured_at=scale.measured_at)
-    limit = MILD_IMBALANCE if scale.equilibrated else IMBALANCE
-    return _equilibrated(here) if rows.differ(here, here.samples[0], limit) else here
+    if can_be_scaled and depth is _Depth.CURVATURE and not is_ill_conditioned:
+        stage = Stage.LAGGING if is_equilibrated else Stage.UNCOMPARED
+        return here.with_scale(stage=stage, measured_at=before.measured_at)
+    if can_be_scaled and rows.differ(here, MILD_IMBALANCE if is_equilibrated else IMBALANCE):
+        return _equilibrated(here)
+    return here.with_scale(stage=Stage.EQUILIBRATED if is_equilibrated else Stage.BALANCED)
 
 
 def _sampled(here: Iterate) -> Iterate:
@@ -124,11 +126,11 @@ def _sampled(here: Iterate) -> Iterate:
     squared = model.inner(direction, model.preconditioner(direction)) if model.preconditioner else 1
     scale = here.scale._replace(
         curvature=model.norm(product),
-        entries=model.vectors.norm(direction) or 1.0,
+        weights=model.metrics and model.metrics.weights(direction),
         radius_per_length=squared**-0.5 if 0 < squared < math.inf else 1.0,
         measured_at=here.problem.hessian_products,
     )
-    return here.replaced(scale=scale, samples=[sample], is_measured=True)
+    return here.replaced(scale=scale, sample=sample, is_measured=True)
 
 
 def _within_range(here: Iterate) -> Iterate:
@@ -140,13 +142,12 @@ def _within_range(here: Iterate) -> Iterate:
     return _sampled(_rescaled(here, _uniform(here, factor), 1 / factor))
 
 
-def _equilibrated(here: Iterate, is_final: bool = False) -> Iterate:
+def _equilibrated(here: Iterate, *, is_final: bool = False) -> Iterate:
     """From here on h is near 1, so that a squared length has the unit of the cost."""
     if not here.scale.equilibrated:
         root = math.sqrt(here.scale.curvature or 1.0)
         here = _rescaled(here, _uniform(here, 1 / root), root).with_scale(curvature=1.0)
-    here = _by_assembly(here, is_final) if here.problem.is_small else _by_sampling(here)
-    return _sampled(here.with_scale(equilibrated=True))
+    return _sampled(_by_assembly(here, is_final) if here.problem.is_small else _by_sampling(here))
 
 
 def _by_assembly(here: Iterate, is_final: bool) -> Iterate:
@@ -154,11 +155,13 @@ def _by_assembly(here: Iterate, is_final: bool) -> Iterate:
     matrix = flat_hessian(here)
     wanted = jacobi.factors(here, matrix)
     change = jacobi.damped(here, wanted, is_final) if here.scale.equilibrated else wanted
-    lags = bool((wanted > 2 * change).any())
-    scaled = _rescaled(here, Coordinates(here.point).vector(change)).with_scale(
-        is_plateau=lags and is_final and jacobi.has_negative_curvature(matrix, wanted),
-        is_provisional=lags and not is_final,
-    )
+    stage = Stage.EQUILIBRATED
+    if (wanted > 2 * change).any():
+        if not is_final:
+            stage = Stage.LAGGING
+        elif jacobi.has_negative_curvature(matrix, wanted):
+            stage = Stage.PLATEAU
+    scaled = _rescaled(here, Coordinates(here.point).vector(change)).with_scale(stage=stage)
     return scaled.replaced(matrix=scaled_on_both_sides(matrix, change))
 
 
@@ -172,11 +175,11 @@ def _by_sampling(here: Iterate) -> Iterate:
         least, largest = blockwise.extremes(norms)
         if largest <= MILD_IMBALANCE * least:
             break
-    return here
+    return here.with_scale(stage=Stage.EQUILIBRATED)
 
 
 def _rescaled(here: Iterate, change: Blockwise, lengthening: float = 1.0) -> Iterate:
-    return here.replaced(scale=here.scale.rescaled(change, lengthening), samples=[], matrix=None)
+    return here.replaced(scale=here.scale.rescaled(change, lengthening), sample=None, matrix=None)
 
 
 def _uniform(here: Iterate, factor: float) -> Blockwise:

@@ -39,7 +39,7 @@ def misfit(here: Iterate, sample: Sample, t: float) -> float:
 
 def first_length(here: Iterate) -> tuple[float, bool]:
     """ℓ at a measured iterate, and whether the cost is quadratic. Usually two costs tell."""
-    sample, curvature = here.samples[0], here.scale.curvature
+    sample, curvature = here.any_sample(), here.scale.curvature
     guess = here.scale.length
     if here.scale.equilibrated:  # the old length means nothing now
         guess = here.point_norm or random_length(here, sample.direction)[0]

@@ -18,9 +18,9 @@ _SAMPLES = 6
 """The number of products in an estimate. It gives nearly all row norms to a factor of 3."""
 
 
-def differ(here: Iterate, first: Sample, ratio: float) -> bool:
+def differ(here: Iterate, ratio: float) -> bool:
     """Whether the largest row is over `ratio` times the least. Usually one sample says no."""
-    squares = _squares(here, first)
+    squares = _squares(here, here.any_sample())
     for count in range(1, _SAMPLES + 1):
         least, largest = blockwise.extremes(squares)
         # By chance alone, the least of d estimates is too small by about d^(1/count).
@@ -33,9 +33,9 @@ def differ(here: Iterate, first: Sample, ratio: float) -> bool:
 
 def estimate(here: Iterate) -> Blockwise:
     """The row norms."""
-    squares = _squares(here, _even_sample(here))
+    squares = _squares(here, here.model.sample(here.rng))
     for _ in range(1, _SAMPLES):
-        squares = map_leaves(operator.add, squares, _squares(here, _even_sample(here)))
+        squares = map_leaves(operator.add, squares, _squares(here, here.model.sample(here.rng)))
     return map_leaves(lambda total: here.scale.curvature * (total / _SAMPLES) ** 0.5, squares)
 
 
@@ -43,7 +43,9 @@ def _squares(here: Iterate, sample: Sample) -> Blockwise:
     """From one product, unbiased estimates of the squared row norms of H/h."""
     layout, dim, curvature = here.problem.layout, here.model.dim, here.scale.curvature or 1.0
     ambient = here.model.euclidean_gradient
-    vectors = *sample, here.scaled_point, sample.product if ambient is None else ambient
+    moves, responses = map(here.magnitudes, sample)
+    sizes = blockwise.magnitudes(layout, here.scaled_point)
+    slopes = responses if ambient is None else here.ambient_slopes
 
     def square(is_euclidean: bool, moved: Any, response: Any, size: Any, slope: Any) -> Any:
         if is_euclidean:
@@ -53,18 +55,4 @@ def _squares(here: Iterate, sample: Sample) -> Blockwise:
         ratio = response / curvature / moved if is_real and moved else 0.0
         return ratio * ratio
 
-    return map_leaves(square, layout, *(blockwise.magnitudes(layout, v) for v in vectors))
-
-
-def _even_sample(here: Iterate) -> Sample:
-    """Euclidean entries of nearly one size, which measure a diagonal Hessian almost exactly.
-
-    Entries of exactly one size would often cancel in a row with two large elements.
-    """
-    root, tiny = math.sqrt(here.model.dim), 1 / math.sqrt(here.problem.largest)
-
-    def evened(is_euclidean: bool, u: Any) -> Any:
-        return u / (root * abs(u) + tiny) ** 0.75 if is_euclidean else u
-
-    direction = map_leaves(evened, here.problem.layout, here.model.random_direction(here.rng))
-    return here.model.sample(here.rng, direction)
+    return map_leaves(square, layout, moves, responses, sizes, slopes)

@@ -37,6 +37,8 @@ def _updated(here: Iterate, step: Step, actual: float, rounding: float) -> Scale
     if step.stop is InnerStop.EUCLIDEAN_STEP:
         return scale._replace(length=here.problem.typical_distance / scale.largest)
     quotient = 2 * predicted / norm / norm
+    if step.trial:  # it was found without the model
+        return scale._replace(rayleigh_quotient=quotient)
     curvature = step.sampled_curvature or scale.curvature
     error, is_cut_short = abs(actual - step.predicted), step.stop is InnerStop.ITERATION_LIMIT
     deserves_more = is_cut_short and error + rounding < predicted / 4 and not scale.is_provisional

@@ -13,8 +13,6 @@ class Follow(NamedTuple):
     steps: Steps
     radius: float = 0.0
     """In the scaled variables."""
-    is_escape: bool = False
-    """Whether they lead where the subproblem's steps would not."""
 
 
 class Replace(NamedTuple):

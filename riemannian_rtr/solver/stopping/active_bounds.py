@@ -15,15 +15,14 @@ from ..iterate import Iterate
 from ..options import Options
 from ..probes import evaluate_or
 from ..record.budget import Stop
-from ..scale import SHRINK
 from ..scaling.factors import renewed
 from ..status import DEGENERATE_BOUNDS
-from ..subproblem.steps import Step
 from . import checks, diagnosis, tolerances
 from .actions import Follow
-from .certificate import Curvature, OutOfIterations
-from .curvature import CurvatureTest, escape
+from .certificate import OutOfIterations
+from .curvature import CurvatureTest
 from .progress import Progress
+from .search import both_ways, way_down
 
 
 def examine_active_bounds(
@@ -52,7 +51,10 @@ def examine_active_bounds(
     except OutOfIterations:
         return partial_claim
     if not least.is_certified:
-        return _confirmed_escape(widened, least, gain) or partial_claim
+        return (
+            way_down(widened, both_ways(widened, least.direction), options, lambda _: gain)
+            or partial_claim
+        )
     return partial_claim if least.is_partial else success
 
 
@@ -97,19 +99,3 @@ def _with_weak_bounds_free(
 
     weak = map_leaves(is_negligible, candidates, widened.model.gradient)
     return widened.with_active(difference(here.active, weak)) if count(weak) else None
-
-
-def _confirmed_escape(widened: Iterate, least: Curvature, gain: float) -> Follow | None:
-    """A step along negative curvature, if the cost falls as it predicts."""
-    way = escape(widened, least, gain)
-    radius = max(widened.long_step, way.radius)
-    while radius >= way.radius:
-        step, radius = way.steps(radius), SHRINK * radius
-        point, cost = widened.tentative_step(step.vector)
-        if widened.cost - cost > max(gain, step.predicted / 2):
-            break
-    else:
-        return None
-    norm = widened.unscaled.norm(widened.tangent(step.vector))
-    found = Step(None, norm, widened.cost - cost, 0.0, step.stop, trial=(point, cost))
-    return Follow(lambda _: found, is_escape=True)

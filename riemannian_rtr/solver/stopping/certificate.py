@@ -30,14 +30,16 @@ class Curvature(NamedTuple):
     is_certified: bool
     """Whether λ_min(H) > −ε, up to the failure probability."""
     direction: Vector
-    """Of length 1 in the norm of the trust region."""
-    curvature: float
-    """⟨p, Hp⟩ along it."""
+    """A unit vector p."""
     rayleigh_quotient: float
-    """The same over ⟨p, p⟩. After a pass, it estimates λ_min(H) from above."""
+    """⟨p, Hp⟩. After a pass, it estimates λ_min(H) from above."""
     iterations: int
-    ritz_value: float = math.inf
+    tolerance: float = 0.0
+    """The ε of the claim."""
+    ritz_value: float | None = None
     """After a pass, the least curvature over all of CG's directions, where that is known."""
+    newton_length: float = math.inf
+    """After a pass, an estimate of ‖(H + εI)⁻¹g‖."""
     is_partial: bool = False
     """Whether the pass leaves out entries on their bounds, along which a search found nothing."""
 
@@ -57,8 +59,9 @@ def least_curvature(
 ) -> Curvature:
     """Run CG on (H + εI)y = b for a random b, until it converges or meets negative curvature.
 
-    It takes over `sample`, a fresh b with its product, which no decision has looked at but the
-    test of symmetry. `is_called_off` is told the count of iterations before each further one.
+    It takes over `sample`, a fresh b with its product if that is known. No decision but the test of
+    symmetry may have looked at it. `is_called_off` is told the count of iterations before each
+    further one.
     """
     threshold = passing_residual(failure_probability, model.dim)
     cg = start_at_zero(model, tolerance, sample.direction)
@@ -71,7 +74,7 @@ def least_curvature(
         cg.apply_hessian(known)
         curvature, known = cg.curvature, None
         if curvature <= 0:
-            return _verdict(cg, False, cg.p, curvature, cg.direction_length())
+            return _verdict(cg, False, cg.p, curvature)
         alpha = cg.rr / curvature
         coefficients.append((cg.rr, alpha))
         cg.advance(alpha)
@@ -83,7 +86,10 @@ def least_curvature(
     else:
         raise OutOfIterations
     # The solution y is one step of inverse iteration, and ⟨y, (H + εI)y⟩ is twice the decrease.
-    verdict = _verdict(cg, True, cg.v, 2 * cg.decrease, cg.path_length)
+    verdict = _verdict(cg, True, cg.v, 2 * cg.decrease)
+    # ⟨g, y⟩ is ⟨(H + εI)⁻¹g, b⟩, and b sees about 1/√d of any vector.
+    length = math.sqrt(model.dim) * abs(model.inner(model.gradient, cg.v))
+    verdict = verdict._replace(newton_length=length)
     if model.preconditioner is not None:  # which changes the Ritz values
         return verdict
     return verdict._replace(ritz_value=_least_ritz_value(coefficients) - tolerance)
@@ -100,12 +106,8 @@ def _least_ritz_value(coefficients: list[tuple[float, float]]) -> float:
     return float(values[0] / alpha[0])
 
 
-def _verdict(
-    cg: ConjugateGradients, is_certified: bool, p: Vector, shifted: float, length: float
-) -> Curvature:
-    """From a direction p, with ⟨p, (H + εI)p⟩ and its length in the trust region's norm."""
+def _verdict(cg: ConjugateGradients, is_certified: bool, p: Vector, shifted: float) -> Curvature:
+    """From a direction p, with ⟨p, (H + εI)p⟩."""
     norm = cg.model.norm(p)
-    quotient = shifted / norm / norm - cg.shift
-    direction = cg.model.vectors.scaled(1 / length, p)
-    curvature = quotient * (norm / length) * (norm / length)
-    return Curvature(is_certified, direction, curvature, quotient, cg.iterations)
+    direction = cg.model.vectors.scaled(1 / norm, p)
+    return Curvature(is_certified, direction, shifted / norm / norm - cg.shift, cg.iterations)

@@ -6,26 +6,63 @@ Each reports a fault only on clear evidence.
 import math
 from functools import partial
 
-import numpy as np
-
 from ...arrays.types import Vector
-from ...margins import FEW_ROUNDINGS, SIGNIFICANCE
+from ...margins import FEW_ROUNDINGS, NEGLIGIBLE, SIGNIFICANCE
 from ..iterate import Iterate
 from ..model import Sample
-from ..probes import Slopes, evaluate_or
+from ..options import Options
+from ..probes import MISFIT, Slopes, evaluate_or
+from ..record.budget import Stop
+from ..scaling.length import misfit
+from ..status import Status
+from .actions import Action, Replace
+from .tolerances import CURVATURE, curvature_rounding, curvature_tolerance
 
 _STEP_MULTIPLES = (1.0, 1e2, 1e-2, 1e4, 1e-4)
 """The multiples of the usual difference step that are tried. The Hessian passes if one agrees."""
 _BISECTIONS = 12
 """Halvings of the interval in which a kink is sought."""
+_ONE_KINK = 1e-2
+"""The least share of a jump that one of several kinks must have."""
 _BACKWARD = -0.7
 """The backward step over the forward one. Not −1, at which rounding and odd derivatives would act
 alike on both sides."""
 _EVIDENCE = 4.0
 """The factor by which a Hessian's error must exceed that of the differences to count as real."""
+LEAST_OVERLAP = 1e-2
+"""For a random unit u and any unit q, P(|⟨u, q⟩| < c/√d) ≲ c. This c gives 1%."""
 SLOPE_ERROR = 1e-3
 """The relative error that a gradient may have, as when part of it is computed in lower
 precision."""
+
+
+def fault(here: Iterate, options: Options) -> Action | None:
+    """Check both derivatives near the end of a run. Return the failure or its remedy, if any."""
+    sample = here.any_sample()
+    if not here.model.hessian_error:
+        here.unscaled.release()  # to make room for a gradient elsewhere
+        # A Hessian that is exactly zero gives no scale, so any curvature contradicts it.
+        share = LEAST_OVERLAP / math.sqrt(here.model.dim)
+        tolerance = min(
+            curvature_tolerance(here, options, tight=False), CURVATURE * here.scale.curvature
+        )
+        if hessian_is_contradicted(here, sample, max(share * tolerance, curvature_rounding(here))):
+            return Replace(with_hessian_replaced(here))
+    is_suspect = misfit(here, sample, here.check_distance) > NEGLIGIBLE * MISFIT
+    return _wrong_gradient_nearby(here, sample.direction) if is_suspect else None
+
+
+def cause_of_asymmetry(here: Iterate, asymmetry: float) -> Action | None:
+    """The fault behind asymmetric products, or its remedy; None if differences explain them."""
+    derivatives, sample = here.problem.derivatives, here.any_sample()
+    if not here.model.hessian_error:
+        is_ours = derivatives.automatic_hessian
+        return Replace(with_hessian_replaced(here)) if is_ours else Stop(Status.ASYMMETRIC_HESSIAN)
+    if derivatives.gradient_error or asymmetry <= SIGNIFICANCE * _EVIDENCE * _spread(
+        here, sample, 1.0
+    ):
+        return None
+    return _wrong_gradient_nearby(here, sample.direction) or Stop(Status.ASYMMETRIC_HESSIAN)
 
 
 def slopes_along(here: Iterate, direction: Vector) -> Slopes:
@@ -60,41 +97,42 @@ def gradient_is_contradicted(here: Iterate, direction: Vector, share: float = SL
     claimed = model.inner(model.gradient, direction)
     if not slopes.contradict(claimed, allowed):
         return False
-    return slopes.contradict(claimed, allowed + SIGNIFICANCE * gradient_noise(here))
+    return slopes.contradict(claimed, allowed + SIGNIFICANCE * model.norm(gradient_error(here)))
 
 
-def sharpest_turn(here: Iterate, direction: Vector, distance: float) -> float:
-    """How much the slope changes over a minute part of ±distance, which bisection picks.
+def gradient_jumps(here: Iterate, direction: Vector, distance: float, jump: float) -> bool:
+    """Whether the gradient shows this jump of the slope, within ±distance.
 
-    From afar, ripples or a sharp bend look like a kink, but only a kink keeps its jump.
+    From afar, ripples or a sharp bend look like a kink, but only a kink survives bisection.
     """
-    left, width = -distance, 2 * distance
-    for _ in range(_BISECTIONS):
-        width /= 4
-        costs = np.array([here.cost_change(direction, left + k * width) for k in range(5)])
-        if not np.isfinite(costs).all():
-            return math.inf
-        turns = abs(np.diff(costs, 2)) / width
-        left, width = left + int(turns.argmax()) * width, 2 * width
-    return float(turns.max())
 
+    def at(t: float) -> tuple[float, float]:
+        model = (there := here.nearby(direction, t)) and there.model
+        return t, model.inner(model.gradient, model.reproject(direction)) if model else math.inf
 
-def gradient_noise(here: Iterate) -> float:
-    """How much the scaled gradient changes with the last bits of the point."""
-    model = here.model
-    there = here.nearby(
-        model.random_direction(here.rng), FEW_ROUNDINGS * here.problem.eps * here.point_norm
-    )
-    return math.inf if there is None else model.distance(there.model.gradient, model.gradient)
-
-
-def gradient_is_contradicted_nearby(here: Iterate, direction: Vector, distance: float) -> bool:
-    """Check the gradient a step away. At a critical point, one that lacks a term may be right."""
-    there = here.nearby(direction, distance)
-    if there is None:
+    ends = at(-distance), at(distance)
+    if not abs(ends[0][1] - ends[1][1]) > jump / 2:
         return False
-    model = there.model
-    return gradient_is_contradicted(there, model.vectors.copy(model.reproject(direction)))
+    for _ in range(_BISECTIONS):
+        middle = at((ends[0][0] + ends[1][0]) / 2)
+        ends = max(ends, key=lambda end: abs(end[1] - middle[1])), middle
+    return abs(ends[0][1] - ends[1][1]) > _ONE_KINK * jump
+
+
+def gradient_error(here: Iterate) -> Vector:
+    """How the scaled gradient changes with the last bits of the point; zero if that is unknown."""
+    model, distance = here.model, FEW_ROUNDINGS * here.problem.eps * here.point_norm
+    there = here.nearby(model.random_direction(here.rng), distance) or here
+    return model.vectors.axpy(-1.0, there.model.gradient, model.vectors.copy(model.gradient))
+
+
+def _wrong_gradient_nearby(here: Iterate, direction: Vector) -> Stop | None:
+    """Check the gradient a step away. At a critical point, one that lacks a term may be right."""
+    there = here.nearby(direction, here.check_distance)
+    is_wrong = there and gradient_is_contradicted(
+        there, there.model.vectors.copy(there.model.reproject(direction))
+    )
+    return Stop(Status.WRONG_GRADIENT) if is_wrong else None
 
 
 def hessian_is_contradicted(here: Iterate, sample: Sample, allowed: float) -> bool:
@@ -132,15 +170,6 @@ def asymmetry(here: Iterate, sample: Sample, other: Sample) -> float:
     return found if is_real else 0.0
 
 
-def difference_error(here: Iterate, sample: Sample) -> float:
-    """A generous bound on the error of a product by differences; 0 for an exact product."""
-    if here.problem.derivatives.gradient_error:  # then no fault can be anyone's but ours
-        return math.inf
-    return (
-        SIGNIFICANCE * _EVIDENCE * _spread(here, sample, 1.0) if here.model.hessian_error else 0.0
-    )
-
-
 def _difference(here: Iterate, direction: Vector, stretch: float) -> Vector | None:
     """A product by differences, over a multiple of the usual step; None if the gradient fails."""
     model, step = here.model, stretch * here.difference_step(here.point_norm)
@@ -158,7 +187,7 @@ def _spread(here: Iterate, forward: Sample, stretch: float) -> float:
     return math.inf if backward is None else here.model.distance(forward.product, backward)
 
 
-def with_hessian_replaced(here: Iterate, *, permanently: bool) -> Iterate:
+def with_hessian_replaced(here: Iterate, *, permanently: bool = False) -> Iterate:
     """The iterate with finite differences in place of a Hessian that they contradict."""
     fault = "Hessian does not match differences of the gradient"
     if here.problem.derivatives.automatic_hessian:

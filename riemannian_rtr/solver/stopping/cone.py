@@ -48,7 +48,7 @@ def in_the_cone(
     if not (degenerate := count(touching)):
         return least
     interior, h = model.with_active(touching), here.scale.curvature
-    inside = test(interior) if interior.dim else Curvature(True, zero, h, h, 0)
+    inside = test(interior) if interior.dim else Curvature(True, zero, h, 0)
     if not inside.is_certified:
         return inside
     inwards = only(touching, step_bounds.inwards(zero))
@@ -61,7 +61,7 @@ def in_the_cone(
             unit = model.vectors.scaled(1 / norm, direction)
             curvature = model.inner(unit, model.hessian(unit))
             if curvature < -tolerance / 2:
-                return Curvature(False, unit, curvature, curvature, 0)
+                return Curvature(False, unit, curvature, 0)
     return inside._replace(is_partial=degenerate > _MAX_FACES)
 
 

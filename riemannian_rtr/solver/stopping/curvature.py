@@ -1,24 +1,68 @@
-"""The test of the curvature at an iterate, and the steps along a way down that it finds."""
+"""The certificate at an iterate: its tolerance, its preconditioner, and what follows a failure."""
 
 import math
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from ...margins import SIGNIFICANCE
+from ...margins import NEGLIGIBLE, SIGNIFICANCE
 from ..factoring.frame import Unusable
-from ..factoring.guide import Guide
 from ..factoring.newton import has_small_given_matrix
 from ..iterate import Iterate
 from ..model import LocalModel, Sample
 from ..options import Options
-from ..scale import SHRINK
-from ..subproblem.projection import Projection
-from ..subproblem.steps import Step, escape_step
+from ..record.budget import Stop
+from ..scaling.factors import equilibrated_if_ill_conditioned
+from ..status import Status
 from ..subproblem.tcg import FREE_ITERATIONS
-from .actions import Follow
-from .certificate import CalledOff, Curvature, least_curvature
+from . import checks, diagnosis, tolerances
+from .actions import Action, Replace
+from .certificate import CalledOff, Curvature, OutOfIterations, least_curvature
 from .cone import in_the_cone
+from .progress import Progress
+from .search import both_ways, way_down
+
+
+def certify(
+    here: Iterate,
+    progress: Progress,
+    options: Options,
+    probability: Callable[[], float],
+    *,
+    tight: bool = True,
+) -> Curvature | Action:
+    """Test the curvature. Return the verdict, or what must be done first.
+
+    If negative curvature leads to no lower cost, the verdict is that at the widest ε.
+    """
+    sample, h = here.model.sample(here.rng), here.scale.curvature
+    tolerance = tolerances.curvature_tolerance(here, options, tight=tight)
+    asymmetry = checks.asymmetry(here, here.any_sample(), sample)
+    if asymmetry > max(checks.LEAST_OVERLAP * tolerance, tolerances.curvature_rounding(here)):
+        if fault := checks.cause_of_asymmetry(here, asymmetry):
+            return fault
+        tolerance = max(tolerance, SIGNIFICANCE * asymmetry)  # it is the error of differences
+        if tolerance > NEGLIGIBLE * max(h, progress.gain(here) / here.long_step / here.long_step):
+            return diagnosis.random_cost(here, progress) or Stop(Status.UNCERTIFIED)
+    may_refine = tight and options.curvature_tolerance is None
+    finer = tolerances.finer_tolerance(here, tolerance, asymmetry) if may_refine else tolerance
+    gain = tolerances.negligible_gain(here, progress)
+    try:
+        least = CurvatureTest(here, tolerance, finer, probability, options).verdict(gain, sample)
+    except OutOfIterations:
+        rescaled = equilibrated_if_ill_conditioned(here, least_curvature=0.0, is_spread=True)
+        return Replace(rescaled) if rescaled else Stop(Status.UNCERTIFIED)
+    if not least.is_certified:
+        if way := way_down(here, both_ways(here, least.direction), options, lambda _: gain):
+            return way
+        widest = tolerances.curvature_tolerance(here, options, tight=False)
+        may_widen = tight and least.rayleigh_quotient > -widest
+        return certify(here, progress, options, probability, tight=False) if may_widen else least
+    # CG is slow if curvatures are spread down to ε, and not if they merely include a null space.
+    was_slow = least.iterations >= min(here.model.dim, math.sqrt(h / tolerance))
+    smallest = min(least.rayleigh_quotient, least.ritz_value or math.inf)
+    rescaled = equilibrated_if_ill_conditioned(here, smallest, was_slow)
+    return Replace(rescaled) if rescaled else least._replace(tolerance=tolerance)
 
 
 class CurvatureTest(NamedTuple):
@@ -48,72 +92,34 @@ class CurvatureTest(NamedTuple):
             factoring.gives_way(self.here, model.dim)
         while True:
             try:
-                if guide := factoring and factoring.guide(self.here, model):
-                    return self._with_a_factor(model, guide)
-                return self._without_a_factor(model, sample or model.sample(self.here.rng))
-            except CalledOff:
+                return self._attempt(model, sample)
+            except (CalledOff, Unusable) as reason:
                 sample = None
-            except Unusable:
-                sample = None
-                factoring.pause()
+                if factoring and isinstance(reason, Unusable):
+                    factoring.pause()
 
-    def _without_a_factor(self, model: LocalModel, sample: Sample) -> Curvature:
-        here, factoring = self.here, self.options.factoring
-        gives_way = factoring and (lambda k: k >= FREE_ITERATIONS and factoring.gives_way(here))
-        least = self._run(model, self.tolerance, sample, gives_way)
-        if least.ritz_value < -self.finer:
-            return self._run(model, self.finer, model.sample(here.rng), gives_way)
+    def _attempt(self, model: LocalModel, sample: Sample | None) -> Curvature:
+        here, factoring, finer = self.here, self.options.factoring, min(self.tolerance, self.finer)
+
+        def run(
+            model: LocalModel, tolerance: float, b: Sample | None, ends: Callable[[int], bool]
+        ) -> Curvature:
+            limit = self.options.max_certificate_iterations
+            b = b or Sample(model.random_direction(here.rng), None)
+            return least_curvature(model, tolerance, self.probability(), limit, b, ends)
+
+        def gives_way(iterations: int) -> bool:
+            return bool(factoring and iterations >= FREE_ITERATIONS and factoring.gives_way(here))
+
+        if factoring and (guide := factoring.guide(here, model)):
+            renew = partial(guide.prepare, finer, as_symmetric=True)
+            renew()
+            least = run(
+                model._replace(preconditioner=guide.definite), finer, sample, lambda _: renew()
+            )
+            return least._replace(iterations=model.dim)  # as CG alone would have taken
+        # Only without a preconditioner does a Ritz value show what lies between the tolerances.
+        least = run(model, finer if model.preconditioner else self.tolerance, sample, gives_way)
+        if (least.ritz_value or 0.0) < -finer:
+            return run(model, finer, None, gives_way)
         return least
-
-    def _with_a_factor(self, model: LocalModel, guide: Guide) -> Curvature:
-        """The same test, preconditioned, and at once at the finer tolerance."""
-        tolerance = min(self.tolerance, self.finer)
-        renew = partial(guide.prepare, tolerance, as_symmetric=True)
-        renew()
-        b = Sample(model.random_direction(self.here.rng), None)
-        guided = model._replace(preconditioner=guide.definite)
-        least = self._run(guided, tolerance, b, lambda _: renew())
-        # The trust region keeps the metric's norm. CG alone would have had to resolve everything.
-        unit = model.vectors.scaled(1 / model.norm(least.direction), least.direction)
-        quotient = least.rayleigh_quotient
-        return least._replace(direction=unit, curvature=quotient, iterations=model.dim)
-
-    def _run(
-        self,
-        model: LocalModel,
-        tolerance: float,
-        sample: Sample,
-        is_called_off: Callable[[int], bool] | None,
-    ) -> Curvature:
-        limit = self.options.max_certificate_iterations
-        return least_curvature(model, tolerance, self.probability(), limit, sample, is_called_off)
-
-
-def escape(here: Iterate, least: Curvature, gain: float) -> Follow:
-    """Follow negative curvature, at first far enough to gain clearly more than `gain`."""
-
-    def steps(radius: float) -> Step:
-        model, step_bounds = here.model, here.step_bounds
-        step = escape_step(model, least.direction, least.curvature, radius)
-        projection = step_bounds and Projection(model, step_bounds)
-        if projection is None or not projection.reaches_a_bound(step):
-            return step
-        opposite = step._replace(vector=model.vectors.scaled(-1.0, step.vector))
-        return max(
-            (projection.projected(s, radius) for s in (step, opposite)), key=lambda s: s.decrease
-        )
-
-    shortest = here.problem.eps**0.25 * here.long_step * here.scale.radius_per_length
-    radius = max(shortest, math.sqrt(2 * SIGNIFICANCE * gain / -least.curvature))
-    return Follow(steps, radius, is_escape=True)
-
-
-def leads_down(here: Iterate, least: Curvature, gain: float) -> bool:
-    """Whether some step along negative curvature lowers the true cost by more than `gain`."""
-    steps, radius, _ = escape(here, least, gain)
-    shortest = here.problem.eps * here.long_step
-    while (step := steps(radius)).predicted > gain and step.norm > shortest:
-        if -here.cost_change(step.vector, 1.0) > gain:
-            return True
-        radius *= SHRINK
-    return False

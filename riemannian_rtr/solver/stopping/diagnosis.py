@@ -2,16 +2,15 @@
 
 import math
 
-from ...margins import SIGNIFICANCE
+from ...margins import NEGLIGIBLE, SIGNIFICANCE
 from ..iterate import Iterate
 from ..options import Options
 from ..record.budget import Stop
-from ..status import RANDOM_COST, TOLERANCE_BELOW_ROUNDING, Status
-from ..subproblem.tcg import InnerStop
+from ..status import KINK, RANDOM_COST, TOLERANCE_BELOW_ROUNDING, Status
 from . import checks, tolerances
 from .actions import Action, Replace
-from .boundary import euclidean_escape
 from .progress import Progress
+from .search import euclidean_step
 
 _GROSS_ERROR = 0.25
 """The relative error at which a derivative can stall a run. The final checks find smaller ones."""
@@ -19,30 +18,21 @@ _SLOW_PROGRESS = 1e-4
 """A step's share of the decrease so far, below which the run would not leave a kink in time."""
 
 
-def after_a_stall(here: Iterate, progress: Progress, options: Options) -> Action:
-    """The cause of a stall, or its remedy. An earlier cause would also look like a later one."""
+def cause(here: Iterate, progress: Progress) -> Action | None:
+    """Why steps fail, or the remedy. An earlier cause would also look like a later one."""
+    # A run with longer steps may yet slide off a kink.
+    is_slow = progress.has_stalled or progress.last.predicted <= _SLOW_PROGRESS * progress.gain(
+        here
+    )
+    wall = progress.has_stalled and progress.nonfinite
     return (
         random_cost(here, progress)
-        or euclidean_escape(here, progress)
+        or euclidean_step(here, progress.rounding(here))
         or wrong_gradient(here)
         or _wrong_hessian(here)
-        or _pole(here, progress)
-        or (progress.nonfinite and Stop(progress.nonfinite))
-        or kink(here, progress)
-        or _unexplained_stall(here, progress, options)
+        or (Stop(wall) if wall and not _gradient_is_rounding(here, progress) else None)
+        or (_kink(here, progress) if is_slow else None)
     )
-
-
-def after_mispredictions(here: Iterate, progress: Progress) -> Action | None:
-    """A cause that ends a run, or changes its course, before it has stalled."""
-    # A run with longer steps may yet slide off a kink.
-    is_slow = progress.last.predicted <= _SLOW_PROGRESS * progress.gain(here)
-    cause = wrong_gradient(here) or _wrong_hessian(here)
-    if cause is None and is_slow:
-        cause = kink(here, progress)
-    if cause is None:
-        return None
-    return random_cost(here, progress) or euclidean_escape(here, progress) or cause
 
 
 def random_cost(here: Iterate, progress: Progress) -> Stop | None:
@@ -70,41 +60,29 @@ def _wrong_hessian(here: Iterate) -> Action | None:
     if not checks.hessian_is_contradicted(here, sample, allowed):
         return None
     is_users = not here.problem.derivatives.automatic_hessian
-    if is_users and checks.asymmetry(here, sample, here.sample()):
+    if is_users and checks.asymmetry(here, sample, here.any_sample()):
         return Stop(Status.ASYMMETRIC_HESSIAN)
     return Replace(checks.with_hessian_replaced(here, permanently=True), restart=True)
 
 
-def _pole(here: Iterate, progress: Progress) -> Stop | None:
-    """The cost has fallen beyond all proportion, and is still steep."""
-    has_plunged = here.cost < -progress.cost_size / here.problem.eps
-    is_pole = has_plunged and not _gradient_is_rounding(here, progress)
-    return Stop(Status.UNBOUNDED) if is_pole else None
-
-
-def kink(here: Iterate, progress: Progress) -> Stop | None:
-    """The slope of the cost jumps, within a few steps of the point."""
-    slope = here.model.gradient_norm
-    # A failed step along negative curvature says nothing of the slope, nor of where it jumps.
-    if not slope or progress.last.stop is InnerStop.SADDLE_ESCAPE:
+def _kink(here: Iterate, progress: Progress) -> Stop | None:
+    """The slope jumps within a few steps of the point: in the cost, and in the gradient too."""
+    if not (slope := here.model.gradient_norm):
         return None
     visible = max(
         progress.last.norm, here.problem.eps * here.point_norm, progress.rounding(here) / slope
     )
     uphill, distance = checks.uphill(here), SIGNIFICANCE * visible
     jump = checks.slopes_along(here, uphill).jump_beyond(distance)
-    is_kink = (
-        jump > slope / SIGNIFICANCE
-        and checks.sharpest_turn(here, uphill, distance) > slope / SIGNIFICANCE
-    )
-    return Stop(Status.RADIUS_COLLAPSED) if is_kink else None
+    is_kink = jump > NEGLIGIBLE * slope and checks.gradient_jumps(here, uphill, distance, jump)
+    return Stop(Status.RADIUS_COLLAPSED, KINK) if is_kink else None
 
 
-def _unexplained_stall(here: Iterate, progress: Progress, options: Options) -> Stop:
+def unexplained_stall(here: Iterate, progress: Progress, options: Options) -> Stop:
     """The status where no test has found a fault."""
     given = tolerances.absolute_gradient(here.problem, options)
     gradient_norm = here.unscaled.gradient_norm
-    if progress.failed_escapes or (given is not None and gradient_norm <= given):
+    if given is not None and gradient_norm <= given:
         return Stop(Status.UNCERTIFIED)
     if not _gradient_is_rounding(here, progress):
         return Stop(Status.RADIUS_COLLAPSED)
@@ -118,6 +96,6 @@ def _gradient_is_rounding(here: Iterate, progress: Progress) -> bool:
     """Whether a step of length ‖g‖/h is too short to show in the cost or in the point."""
     gradient, curvature = here.model.gradient_norm, here.scale.curvature
     length = min(gradient / curvature if curvature else math.inf, here.long_step)
-    noise = max(SIGNIFICANCE * here.gradient_rounding, checks.gradient_noise(here))
-    is_hidden_in_the_point = gradient <= SIGNIFICANCE * noise < math.inf
+    noise = max(SIGNIFICANCE * here.gradient_rounding, here.model.norm(checks.gradient_error(here)))
+    is_hidden_in_the_point = gradient <= SIGNIFICANCE * noise
     return is_hidden_in_the_point or length * gradient <= SIGNIFICANCE * progress.rounding(here)

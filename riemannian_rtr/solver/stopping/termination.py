@@ -4,8 +4,6 @@ It reads the state of the run and changes none of it. All it consumes is evaluat
 numbers and a share of the failure probability.
 """
 
-import math
-
 from ...margins import SIGNIFICANCE
 from ..iterate import Iterate
 from ..options import Options
@@ -14,9 +12,9 @@ from ..scaling.factors import renewed
 from ..status import Status
 from ..subproblem.tcg import InnerStop
 from . import diagnosis, tolerances
-from .actions import Action, Follow, Replace
-from .boundary import euclidean_escape
+from .actions import Action, Replace
 from .progress import Progress
+from .search import euclidean_step
 from .success import verify_success
 
 _BOUNDARY_PERIOD = 8
@@ -34,7 +32,9 @@ def decide(
     """
     if is_stationary and tolerances.inexact_target(here, options) is not None:
         return Stop(Status.GRADIENT_TOLERANCE)
-    action = _termination_test(here, progress, is_stationary, options, budget)
+    action = progress.origin.divergence(here) or _termination_test(
+        here, progress, is_stationary, options, budget
+    )
     if isinstance(action, Stop | Replace):
         return action
     here.problem.clock.check()
@@ -46,16 +46,26 @@ def decide(
 def _termination_test(
     here: Iterate, progress: Progress, is_stationary: bool, options: Options, budget: Budget
 ) -> Action | None:
-    """Success, or what it calls for: a new scale, or a way down. None if it is not in sight."""
+    """Run the tests for success if the gradient is small or the run is stuck.
+
+    Return a stop, a new model, a step down, or None.
+    """
     if here.model.dim == 0:
         return verify_success(here, progress, options, budget.spend_probability)
     is_candidate = is_stationary and _may_end(progress, options, len(budget.history))
-    is_stuck = progress.has_stalled or _is_at_rounding(here, progress, options)
+    is_stuck = progress.has_stalled or _is_at_rounding(here, progress)
     if renewal := _renewal(here, progress, options, is_final=is_candidate or is_stuck):
         return renewal
-    if is_stuck and (action := _acceptable_end(here, progress, options, budget)):
-        return action
-    return _final_tests(here, progress, options, budget) if is_candidate else None
+    if is_candidate and options.is_papers_method:
+        return _end_of_the_papers_method(here, progress)
+    if is_stuck:
+        progress = progress._replace(noise=max(progress.noise, _hidden_gain(here)))
+        is_candidate |= tolerances.absolute_gradient(here.problem, options) is None
+    if (progress.has_stalled or progress.is_suspect) and (cause := diagnosis.cause(here, progress)):
+        return cause
+    return (
+        verify_success(here, progress, options, budget.spend_probability) if is_candidate else None
+    )
 
 
 def _may_end(progress: Progress, options: Options, iterations: int) -> bool:
@@ -73,12 +83,12 @@ def _may_end(progress: Progress, options: Options, iterations: int) -> bool:
     return iterations >= options.min_iterations and not (has_found_a_way_down or awaits_noise)
 
 
-def _is_at_rounding(here: Iterate, progress: Progress, options: Options) -> bool:
+def _is_at_rounding(here: Iterate, progress: Progress) -> bool:
     """Whether two Newton steps have failed to shrink a gradient that may be rounding error."""
     has_just_failed = progress.stagnant == 2 and progress.was_stagnant
-    if not has_just_failed or tolerances.absolute_gradient(here.problem, options) is not None:
-        return False
-    return here.resolved_gradient_norm <= _NEAR_ROUNDING * here.gradient_rounding
+    return (
+        has_just_failed and here.resolved_gradient_norm <= _NEAR_ROUNDING * here.gradient_rounding
+    )
 
 
 def _renewal(here: Iterate, progress: Progress, options: Options, is_final: bool) -> Replace | None:
@@ -90,39 +100,13 @@ def _renewal(here: Iterate, progress: Progress, options: Options, is_final: bool
     return None
 
 
-def _final_tests(here: Iterate, progress: Progress, options: Options, budget: Budget) -> Action:
-    if not options.is_papers_method:
-        return verify_success(here, progress, options, budget.spend_probability)
+def _end_of_the_papers_method(here: Iterate, progress: Progress) -> Stop:
     # A step that did as predicted confirms the gradient.
     last = progress.last
     allowed = max(last.predicted / 2, progress.rounding(here))
     is_confirmed = last.norm and abs(last.actual - last.predicted) <= allowed
     is_wrong = not is_confirmed and diagnosis.wrong_gradient(here)
     return Stop(Status.WRONG_GRADIENT if is_wrong else Status.GRADIENT_TOLERANCE)
-
-
-def _acceptable_end(
-    here: Iterate, progress: Progress, options: Options, budget: Budget
-) -> Action | None:
-    """Success short of the default gradient tolerance, where only rounding stands in its way."""
-    problem = here.problem
-    error = max(problem.eps, problem.derivatives.gradient_error)
-    acceptable = max(
-        math.cbrt(error) * here.scale.curvature * here.long_step,
-        SIGNIFICANCE * SIGNIFICANCE * here.gradient_rounding,
-    )
-    if (
-        here.resolved_gradient_norm > acceptable
-        or tolerances.absolute_gradient(problem, options) is not None
-    ):
-        return None
-    if diagnosis.random_cost(here, progress) or diagnosis.kink(here, progress):
-        return None
-    progress = progress._replace(noise=max(progress.noise, _hidden_gain(here)))
-    action = verify_success(here, progress, options, budget.spend_probability)
-    if isinstance(action, Follow) and progress.has_stalled:  # such steps have just failed
-        return action if action.is_escape and progress.may_escape else None
-    return action
 
 
 def _hidden_gain(here: Iterate) -> float:
@@ -141,14 +125,10 @@ def _hidden_gain(here: Iterate) -> float:
 
 def _failure(here: Iterate, progress: Progress, options: Options, budget: Budget) -> Action | None:
     """The end of a run that is going nowhere, or its remedy."""
-    if progress.is_unbounded(here):
-        return Stop(Status.UNBOUNDED)
     if progress.has_stalled:
-        return diagnosis.after_a_stall(here, progress, options)
-    if progress.is_suspect:
-        return diagnosis.after_mispredictions(here, progress)
+        return diagnosis.unexplained_stall(here, progress, options)
     history = budget.history
     if history and len(history) % _BOUNDARY_PERIOD == 0 and not options.is_papers_method:
         recent_gain = history[-_BOUNDARY_PERIOD].cost - here.cost
-        return euclidean_escape(here, progress, SIGNIFICANCE * recent_gain)
+        return euclidean_step(here, max(recent_gain, progress.rounding(here)))
     return None

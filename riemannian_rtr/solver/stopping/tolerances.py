@@ -23,8 +23,7 @@ TIGHT_CURVATURE = 8e-6
 _RESOLVED = 1e-3
 """The accuracy to which a test at ε finds an isolated eigenvalue, as a share of ε."""
 _STEP = 3e-5
-"""The c for which a well-scaled problem neglects the decrease ½λ(cℓ)², with λ its least
-curvature."""
+"""The length of a step that a well-scaled problem neglects, as a share of ℓ."""
 _VANISHED = 1e-28
 """The ratio of the cost to its decrease so far, below which it counts as zero."""
 _VANISHED_SLOWLY = 1e-16
@@ -64,35 +63,51 @@ def gradient_tolerance(here: Iterate, progress: Progress, options: Options) -> t
         return absolute * (here.model.gradient_norm / own if own else 1.0), own <= absolute
     scale, bound = here.scale, gradient_bound(here.problem)
     slope, own = here.resolved_gradient_norm, here.unscaled_resolved_norm
+    curvature = min(scale.rayleigh_quotient, scale.curvature)
     flat = math.sqrt(2 * scale.curvature * _VANISHED_SLOWLY * progress.gain(here))
     tolerance = min(
         bound * (slope / own if own else scale.largest),
         max(bound * scale.curvature * scale.length, flat),
-        negligible_gradient(here, progress, min(scale.rayleigh_quotient, scale.curvature)),
+        max(
+            math.sqrt(2 * curvature * negligible_gain(here, progress)),
+            curvature * _slight_step(here),
+        ),
     )
     is_reached = slope <= tolerance or here.is_at_a_flat_zero
     # CG need not go below the gradient's rounding error, unless that would hide a true slope.
     return max(tolerance, min(NEGLIGIBLE * slope, here.gradient_rounding / 2)), is_reached
 
 
-def negligible_gain(here: Iterate, progress: Progress, least_curvature: float = 0.0) -> float:
+def negligible_gain(here: Iterate, progress: Progress) -> float:
     """A decrease of the cost that is not worth another step."""
-    scale, size = here.scale, abs(here.cost)
+    size = abs(here.cost)
     # Towards a flat minimum each digit costs iterations, which only few variables can afford.
     is_slow = progress.last.misfit > MISFIT and not (
         here.problem.is_small and here.resolved_gradient_norm
     )
     # Nor can a later solve of the run afford them, since a penalty makes the valley narrow.
-    is_slow |= progress.earlier_gain > 0
+    is_slow |= progress.origin.earlier_gain > 0
     has_vanished = size <= (_VANISHED_SLOWLY if is_slow else _VANISHED) * progress.gain(here)
-    step = _STEP * min(scale.length, here.problem.typical_distance / scale.largest)
-    slight = 0.0 if scale.equilibrated else least_curvature * step * step / 2
-    return max(progress.rounding(here), 2 * size if has_vanished else 0.0, slight)
+    return max(progress.rounding(here), 2 * size if has_vanished else 0.0)
 
 
-def negligible_gradient(here: Iterate, progress: Progress, least_curvature: float) -> float:
-    """The gradient norm whose Newton step has a negligible gain, even along that curvature."""
-    return math.sqrt(2 * least_curvature * negligible_gain(here, progress, least_curvature))
+def tolerated_gain(here: Iterate, progress: Progress, options: Options, length: float) -> float:
+    """The decrease over a step of this length that does not stand in the way of success.
+
+    It is what is negligible, plus what the user's own tolerances allow.
+    """
+    gradient, least = here.resolved_gradient_norm, here.scale.smallest
+    slight = 0.0 if progress.has_stalled else gradient * _slight_step(here) / 2
+    slope = 0.0 if options.gradient_tolerance is None else here.model.gradient_norm
+    curvature = (options.curvature_tolerance or 0.0) * least * least
+    return max(negligible_gain(here, progress), slight) + length * (slope + length * curvature / 2)
+
+
+def _slight_step(here: Iterate) -> float:
+    """A length that does not matter. Where the variables differ in size, there is none."""
+    scale = here.scale
+    length = min(scale.length, here.problem.typical_distance / scale.largest)
+    return 0.0 if scale.equilibrated else _STEP * length
 
 
 def curvature_rounding(here: Iterate) -> float:
@@ -118,15 +133,8 @@ def curvature_tolerance(here: Iterate, options: Options, *, tight: bool) -> floa
     return max(wanted, SIGNIFICANCE * curvature_rounding(here)) or bound * to_scaled
 
 
-def finer_tolerance(
-    here: Iterate, progress: Progress, options: Options, tolerance: float, asymmetry: float
-) -> float:
-    """The least negative curvature that CG resolves on its way to ε, and that is surely real.
-
-    It is ε itself if the user gave that, or a step along negative curvature has failed.
-    """
-    if options.curvature_tolerance is not None or progress.failed_escapes:
-        return tolerance
+def finer_tolerance(here: Iterate, tolerance: float, asymmetry: float) -> float:
+    """The least negative curvature that CG resolves on its way to ε, and that is surely real."""
     implied = here.model.gradient_norm / here.scale.length  # beside minimizers not isolated
     return max(
         _RESOLVED * tolerance, SIGNIFICANCE * max(curvature_rounding(here), asymmetry, implied)

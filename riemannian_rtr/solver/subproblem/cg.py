@@ -130,10 +130,6 @@ class ConjugateGradients:
         """⟨p, p⟩ in the manifold's metric."""
         return self._pp
 
-    def direction_length(self) -> float:
-        """‖p‖ in the norm of the trust region."""
-        return math.sqrt(self._norms()[2])
-
     def mean_residual_norm(self) -> float:
         """The norm of a convex combination of all residuals so far, which p is a multiple of."""
         return math.sqrt(self._pp) / self._weight

@@ -24,21 +24,27 @@ _USUAL_CURVATURES = (1e-2, 1e4)
 """The range of h for which the paper's constants, which are absolute, work as they stand."""
 
 
-def subproblem_at(here: Iterate, options: Options, tolerance: float) -> Steps:
-    """The subproblem for the next step. `tolerance` is the scaled gradient norm to be reached."""
+def subproblem_at(
+    here: Iterate, options: Options, tolerance: float, sample: Sample | None
+) -> Steps:
+    """The subproblem for the next step. `tolerance` is the scaled gradient norm to be reached.
+
+    `sample` may serve as its noise.
+    """
     target = _fixed_target(here, options, tolerance)
     noise = _noise(here, options, tolerance)
     randomized = options.subproblem == "tcg-bg" and _noise_matters(here, options, tolerance, target)
     limits, shift = _limits(here, options, tolerance, target), _shift(here, options)
     method = Method(limits, shift, randomized, noise if randomized else 0.0, options.recycle)
 
+    # A list lets go of it after one use.
+    spare = [sample] if sample and method.noise and not here.model.preconditioner else []
+
     def draw() -> Sample:
         if here.model.preconditioner is None:
-            return here.sample()
+            return spare.pop() if spare else here.model.sample(here.rng)
         return Sample(here.model.random_direction(here.rng), None)  # ξ = P⁻¹b needs no Hb
 
-    if not method.noise or here.model.preconditioner is not None:
-        here.samples.clear()  # or they would stay in memory during CG
     # Without a certificate, CG from noise is all that finds a saddle.
     is_last_look = randomized and not options.certify and here.model.gradient_norm <= tolerance
     solver = Subproblem if is_last_look else _solver(here, options)

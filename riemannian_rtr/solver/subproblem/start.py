@@ -31,7 +31,7 @@ def start_at_zero(model: LocalModel, shift: float, residual: Vector) -> Conjugat
 def start_at_noise(model: LocalModel, shift: float, noise: float, b: Vector, Hb: Vector) -> CGStart:
     """Lines 3 and 4 of Algorithm 1: a random ξ of norm `noise`, with ⟨Hξ, g⟩ ≥ 0.
 
-    It takes over the uniform unit vector b, and Hb. With a preconditioner it needs no Hb.
+    b is a uniform unit vector. With a preconditioner it needs no Hb.
     """
     vectors, g = model.vectors, model.gradient
     direction, product, length, steepest = b, Hb, 1.0, g
@@ -39,8 +39,8 @@ def start_at_noise(model: LocalModel, shift: float, noise: float, b: Vector, Hb:
         # Drawing ξ = P⁻¹b makes Pξ known.
         direction, length_squared = precondition(model, b)
         direction, length = vectors.copy(direction), math.sqrt(length_squared)
-        product = vectors.copy(model.hessian(direction))
-    product = vectors.axpy(shift, direction, product)
+        product = model.hessian(direction)
+    product = vectors.axpy(shift, direction, vectors.copy(product))
     product_norm = model.norm(product)
     if not math.isfinite(product_norm):
         raise Halt(Status.NONFINITE_HESSIAN)

@@ -1,4 +1,4 @@
-"""The trial steps from one point: solved afresh, recycled, or an escape from a saddle."""
+"""The trial steps from one point: solved afresh, or recycled."""
 
 import math
 from collections.abc import Callable
@@ -191,11 +191,3 @@ class Subproblem:
     def _ball(self, radius: float) -> float:
         """The radius at which CG is truncated."""
         return radius / 2 if self._method.randomized else radius
-
-
-def escape_step(model: LocalModel, direction: Vector, curvature: float, radius: float) -> Step:
-    """The step to the boundary along ±direction, with the sign that does not go uphill."""
-    slope = model.inner(model.gradient, direction)
-    vector = model.vectors.scaled(-math.copysign(radius, slope), direction)
-    decrease = radius * (abs(slope) - 0.5 * radius * curvature)
-    return Step(vector, model.norm(vector), decrease, 0.0, InnerStop.SADDLE_ESCAPE)

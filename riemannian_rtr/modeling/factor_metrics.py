@@ -1,0 +1,44 @@
+"""Sizes of points and vectors in the metric, for each factor of a product."""
+
+from typing import Any, NamedTuple
+
+from ..arrays.trees import map_leaves
+from ..arrays.types import Point, Vector
+from ..arrays.vectors import Vectors
+from ..manifolds.product import factor_spaces, has_frobenius_metric
+from ..manifolds.shared.tangent_space import TangentSpace, UnboundedMetricSpace
+from ..solver import blockwise
+from ..solver.blockwise import Blockwise, Layout
+
+
+class FactorMetrics(NamedTuple):
+    """The metrics at one point. `solver.model.Metrics` describes the members."""
+
+    space: TangentSpace
+    layout: Layout
+    vectors: Vectors
+
+    def magnitudes(self, v: Vector) -> Blockwise:
+        def of_part(is_euclidean: bool, space: TangentSpace, part: Vector) -> Any:
+            if is_euclidean or has_frobenius_metric(space):
+                return blockwise.magnitudes(is_euclidean, part)
+            return abs(float(space.inner_product(part, part))) ** 0.5
+
+        return map_leaves(of_part, self.layout, factor_spaces(self.space, self.layout), v)
+
+    def weights(self, u: Vector) -> Blockwise:
+        def ratio(is_euclidean: bool, in_metric: Any, plain: Any) -> float:
+            return 1.0 if is_euclidean or not (in_metric and plain) else float(in_metric / plain)
+
+        plain = blockwise.magnitudes(self.layout, u)
+        return map_leaves(ratio, self.layout, self.magnitudes(u), plain)
+
+    def point(self, weights: Blockwise) -> Point:
+        def of_part(space: TangentSpace, weight: float) -> Point:
+            if isinstance(space, UnboundedMetricSpace):
+                unit = space.x / abs(space.x).max().clip(min=1 / self.vectors.largest)
+                return space.point_size() / (blockwise.magnitudes(False, unit) or 1.0) * unit
+            return space.x if weight == 1 else blockwise.multiply(weight, space.x)
+
+        spaces = factor_spaces(self.space, self.layout)
+        return map_leaves(of_part, spaces, weights or map_leaves(lambda _: 1.0, spaces))

@@ -1,0 +1,73 @@
+"""Tells when a cost has no minimum, by comparing a point with the start."""
+
+import math
+from typing import NamedTuple, Self
+
+from ..iterate import Iterate
+from ..record.budget import Stop
+from ..status import SINGULARITY, STALLS, Status
+
+_DIVERGENCE_RATIO = 1e35
+"""The ratio to the size of the start at which a point has diverged, or a step has vanished."""
+_COARSE = 1e-3
+"""The share of the decrease that the point's last bit may be worth, before nothing is resolved."""
+
+
+class Origin(NamedTuple):
+    """The sizes at the start of a solve."""
+
+    cost: float
+    earlier_gain: float
+    """The decrease before this solve, in the same run."""
+    cost_size: float
+    """How much the cost varies around the start."""
+    point_size: float
+    """The Frobenius norm of the start, or the length of the first steps if that is more."""
+    step_size: float
+    """The length of those steps, in the manifold's own norm."""
+    steepness: float
+    """The norm of the Euclidean gradient, or one that is typical around the start."""
+
+    @classmethod
+    def at(cls, here: Iterate, cost_at_x0: float) -> Self:
+        """Those of a start, in a run that began at that cost."""
+        problem, scale, length = here.problem, here.scale, here.scale.length
+        size = (
+            abs(here.cost) + length * (here.model.gradient_norm + length * scale.curvature) or 1.0
+        )
+        point_size = max(problem.size(here.point), length * scale.largest)
+        steepness = max(
+            problem.euclidean_gradient_norm(here.point, here.unscaled), size / point_size
+        )
+        earlier_gain = max(0.0, cost_at_x0 - here.cost)
+        return cls(
+            here.cost, earlier_gain, size, point_size, here.long_step * scale.largest, steepness
+        )
+
+    def dwarfs(self, length: float) -> bool:
+        """Whether a step is void beside the first ones."""
+        return 0 < length < self.step_size / _DIVERGENCE_RATIO
+
+    def divergence(self, here: Iterate) -> Stop | None:
+        """The end of a run whose cost keeps falling: far from the start, or into a singularity."""
+        problem, fall = here.problem, self.cost - here.cost
+        limit = min(_DIVERGENCE_RATIO**2, math.sqrt(problem.largest))
+        has_left = (
+            fall > self.cost_size and problem.size(here.point) > _DIVERGENCE_RATIO * self.point_size
+        )
+        if has_left or fall > limit * self.cost_size:
+            return Stop(Status.UNBOUNDED)
+        last_bit = problem.eps * here.point_norm
+        is_coarse = here.scale.curvature * last_bit * last_bit > _COARSE * fall > 0
+        return self._singularity(here, problem.eps**-0.5 if is_coarse else limit)
+
+    def explained(self, stop: Stop, here: Iterate) -> Stop:
+        """The same stop, unless it is a stall at a singularity."""
+        is_stall = stop.status in STALLS and here.cost < self.cost
+        return (self._singularity(here, here.problem.eps**-0.5) if is_stall else None) or stop
+
+    def _singularity(self, here: Iterate, growth: float) -> Stop | None:
+        """On the way to a minimizer or a kink, the gradient does not grow by such a factor."""
+        steepness = here.problem.euclidean_gradient_norm(here.point, here.unscaled)
+        is_singular = steepness > growth * self.steepness
+        return Stop(Status.UNBOUNDED, SINGULARITY.format(cost=here.cost)) if is_singular else None

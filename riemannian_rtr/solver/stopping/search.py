@@ -1,0 +1,108 @@
+"""The search of the true cost for a lower point, which the quadratic model may not know of."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
+
+from ...arrays.types import Point, Vector
+from ...margins import CANCELLATION, SIGNIFICANCE
+from ..iterate import Iterate
+from ..options import Options
+from ..probes import noise_level
+from ..scale import FIRST_RADIUS
+from ..subproblem.steps import Step
+from ..subproblem.tcg import InnerStop
+from .actions import Follow
+
+_GROWTH = 10.0
+"""The ratio of one length on a ray to the last."""
+_NOISE_SPACING = 1e-3
+"""The distance between the points at which the cost's noise is measured, as a share of the step."""
+
+
+class Ray(NamedTuple):
+    """A direction of the search."""
+
+    direction: Vector
+    """A unit vector."""
+    stop: InnerStop
+    """What the history calls a step along it."""
+    length: float = 0.0
+    """The length that the model suggests, if any."""
+
+
+def both_ways(here: Iterate, direction: Vector) -> list[Ray]:
+    """The two rays along a direction in which the cost may curve downwards, downhill first."""
+    model = here.model
+    sign = -math.copysign(1.0, model.inner(model.gradient, direction))
+    return [Ray(model.vectors.scaled(s, direction), InnerStop.SADDLE_ESCAPE) for s in (sign, -sign)]
+
+
+def way_down(
+    here: Iterate, rays: Iterable[Ray], options: Options, negligible: Callable[[float], float]
+) -> Follow | None:
+    """The best step on the first ray that shows a clear decrease.
+
+    That is one beyond the cost's noise, and beyond what is `negligible` at the step's length.
+    """
+    for ray in rays:
+        tried = _until_the_cost_rises(here, ray, options.max_radius, negligible(0.0))
+        lower = (trial for trial in tried if here.cost - trial[0] > negligible(trial[1]))
+        cost, t, point = min(lower, key=lambda trial: trial[0], default=(here.cost, 0.0, None))
+        if t and here.cost - cost > SIGNIFICANCE * _noise_at(here, ray.direction, t):
+            vector = here.model.vectors.scaled(t, ray.direction)
+            return _only(
+                Step(vector, t, here.cost - cost, 0.0, ray.stop, trial=(point, cost)),
+                t * here.scale.radius_per_length,
+            )
+    return None
+
+
+def _until_the_cost_rises(
+    here: Iterate, ray: Ray, max_radius: float, negligible: float
+) -> Iterator[tuple[float, float, Point]]:
+    """The cost, the length and the point of ever longer steps."""
+    problem, scale, lowest = here.problem, here.scale, here.cost
+    # Along a typical curvature, one step of this length shows the rise.
+    t = _GROWTH * math.sqrt(negligible / scale.curvature) if scale.curvature else math.inf
+    t = max(min(t, here.check_distance), CANCELLATION * problem.eps * here.long_step)
+    limit = min(max_radius, problem.typical_distance if problem.compact else math.inf)
+    longest = min(
+        here.long_step / problem.eps, limit / here.unscaled.norm(here.tangent(ray.direction))
+    )
+    if ray.length > t:  # so that this length is among them
+        t = ray.length / _GROWTH ** math.ceil(math.log(ray.length / t, _GROWTH))
+    t = min(t, ray.length or t, longest)
+    while t <= longest:
+        point, cost = here.tentative_step(here.model.vectors.scaled(t, ray.direction))
+        if cost > lowest + negligible:
+            return
+        yield cost, t, point
+        t, lowest = _GROWTH * t, min(lowest, cost)
+
+
+def _noise_at(here: Iterate, direction: Vector, t: float) -> float:
+    """The cost's rounding error at the end of a step. Far out, it exceeds that at the point."""
+    there = here.cost_change(direction, t)
+    return noise_level(lambda s: here.cost_change(direction, t + s) - there, _NOISE_SPACING * t)
+
+
+def euclidean_step(here: Iterate, negligible: float) -> Follow | None:
+    """A Euclidean gradient step with a clear decrease, where the metric hides the slope."""
+    problem, scale = here.problem, here.scale
+    if not problem.metric_is_unbounded:
+        return None
+    # The least gain follows the sizes at this point. After a distant start, a share of the decrease
+    # so far would exceed all that is left.
+    variation = scale.curvature * scale.length * scale.length
+    least = max(SIGNIFICANCE * negligible, problem.eps**0.75 * variation)
+    for point, cost, decrease, norm in problem.euclidean_steps(here.point, here.unscaled, least):
+        if here.cost - cost > max(least, decrease / 4):
+            radius = FIRST_RADIUS * problem.typical_distance / scale.largest
+            step = Step(None, norm, here.cost - cost, 0.0, InnerStop.EUCLIDEAN_STEP)
+            return _only(step._replace(trial=(point, cost)), radius)
+    return None
+
+
+def _only(step: Step, radius: float) -> Follow:
+    return Follow(lambda _: step, radius)
