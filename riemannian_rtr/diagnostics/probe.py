@@ -50,8 +50,8 @@ class Probe:
         here = Iterate.at(self.problem, self.rng, self.x, self.cost, Scale())
         if here.unscaled.hessian_error and self.geometry.dim:
             v = here.unscaled.random_direction(self.rng)
-            entries = here.unscaled.vectors.norm(v) or 1.0
-            here = here.with_scale(entries=entries, length=self.span(v))
+            metrics = here.unscaled.metrics
+            here = here.with_scale(weights=metrics and metrics.weights(v), length=self.span(v))
         return here.model
 
     def direction(self) -> Vector:

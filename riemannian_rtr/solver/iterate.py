@@ -11,7 +11,7 @@ from ..arrays.coordinates import Coordinates
 from ..arrays.trees import map_leaves
 from ..arrays.types import Array, Operator, Point, Vector
 from ..cached import cached
-from ..margins import MANY_ROUNDINGS, SIGNIFICANCE
+from ..margins import SIGNIFICANCE
 from . import blockwise
 from .blockwise import Blockwise
 from .box import Box, Mask, count, without
@@ -251,24 +251,10 @@ class Iterate:
         terms = self.scale.curvature * self.point_norm + self.ambient_slope
         return _LAST_BITS * self.problem.eps * terms
 
-    def gradient_beyond_rounding(self, margin: float = 1.0) -> Vector:
-        """The scaled gradient without its entries that are within `margin` rounding errors."""
+    def gradient_beyond_rounding(self) -> Vector:
+        """The scaled gradient without its entries whose Newton step is within the last bits of x."""
         terms = self.scale.curvature + self.ambient_slope / self.long_step
-        return self.beyond_rounding(self.model.gradient, margin * terms)
-
-    @cached
-    def is_at_a_flat_zero(self) -> bool:
-        """Whether the gradient is rounding error, and the cost at most what a quartic then has."""
-        problem, per_square = self.problem, self.problem.eps ** (4 / 3) * self.scale.curvature
-        if abs(self.cost) > per_square * self.point_norm * self.point_norm:
-            return False
-        if self.model.norm(self.gradient_beyond_rounding(MANY_ROUNDINGS)):
-            return False
-        # Where some entries still have a slope, the size of the others does not excuse the cost.
-        slopes = self.magnitudes(self.gradient_beyond_rounding())
-        moving = blockwise.multiply(map_leaves(lambda slope: slope > 0, slopes), self.scaled_point)
-        size = problem.size(moving)
-        return not self.resolved_gradient_norm or abs(self.cost) <= per_square * size * size
+        return self.beyond_rounding(self.model.gradient, terms)
 
     @property
     def resolved_gradient_norm(self) -> float:

@@ -39,11 +39,13 @@ def certify(
     tolerance = tolerances.curvature_tolerance(here, options, tight=tight)
     asymmetry = checks.asymmetry(here, here.any_sample(), sample)
     if asymmetry > max(checks.LEAST_OVERLAP * tolerance, tolerances.curvature_rounding(here)):
-        if fault := checks.cause_of_asymmetry(here, asymmetry):
+        if fault := diagnosis.random_cost(here, progress) or checks.cause_of_asymmetry(
+            here, asymmetry
+        ):
             return fault
         tolerance = max(tolerance, SIGNIFICANCE * asymmetry)  # it is the error of differences
         if tolerance > NEGLIGIBLE * max(h, progress.gain(here) / here.long_step / here.long_step):
-            return diagnosis.random_cost(here, progress) or Stop(Status.UNCERTIFIED)
+            return Stop(Status.UNCERTIFIED)
     may_refine = tight and options.curvature_tolerance is None
     finer = tolerances.finer_tolerance(here, tolerance, asymmetry) if may_refine else tolerance
     gain = tolerances.negligible_gain(here, progress)

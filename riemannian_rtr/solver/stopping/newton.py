@@ -38,16 +38,17 @@ def newton_step(
     if not (is_asked_for and model.gradient_norm):
         return None
     negligible = tolerated_gain(here, progress, options, 0.0)
-    flat, curvature = model.gradient_norm, 0.0
+    residual, curvature = NEGLIGIBLE * model.gradient_norm, 0.0
     if least:
         flat, curvature = _flat_slope(model, least), least.rayleigh_quotient
         gain = SIGNIFICANCE * model.gradient_norm * least.newton_length / 2
         if not (flat or gain > negligible or options.is_factoring):
             return None
-    residual = min(
-        NEGLIGIBLE * (flat or model.gradient_norm),
-        math.sqrt(min(abs(curvature), h) * negligible / 2),
-    )
+        # The gain that such a residual leaves is negligible, even along the least curvature.
+        enough = math.sqrt(min(abs(curvature), h) * negligible / 2)
+        residual = min(
+            enough, NEGLIGIBLE * flat or math.inf, residual if options.is_factoring else math.inf
+        )
     steps = newton_subproblem(here, options, residual, max(0.0, -2 * curvature))
     radius = here.long_step * here.scale.radius_per_length
     near = steps(radius)

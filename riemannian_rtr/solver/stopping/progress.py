@@ -67,8 +67,7 @@ class Progress(NamedTuple):
 
     def rounding(self, here: Iterate) -> float:
         """The least change of the cost that is not rounding error."""
-        share = _PROGRESS if here.is_at_a_flat_zero else MANY_ROUNDINGS * here.problem.eps
-        return max(share * abs(here.cost), 2 * self.noise)
+        return max(MANY_ROUNDINGS * here.problem.eps * abs(here.cost), 2 * self.noise)
 
     def gain(self, here: Iterate) -> float:
         """The decrease so far, or the least that would show in the cost."""

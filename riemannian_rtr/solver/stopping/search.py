@@ -67,9 +67,8 @@ def _until_the_cost_rises(
     t = _GROWTH * math.sqrt(negligible / scale.curvature) if scale.curvature else math.inf
     t = max(min(t, here.check_distance), CANCELLATION * problem.eps * here.long_step)
     limit = min(max_radius, problem.typical_distance if problem.compact else math.inf)
-    longest = min(
-        here.long_step / problem.eps, limit / here.unscaled.norm(here.tangent(ray.direction))
-    )
+    stretch = here.unscaled.norm(here.tangent(ray.direction)) or 1.0
+    longest = min(here.long_step / problem.eps, limit / stretch)
     if ray.length > t:  # so that this length is among them
         t = ray.length / _GROWTH ** math.ceil(math.log(ray.length / t, _GROWTH))
     t = min(t, ray.length or t, longest)

@@ -60,7 +60,7 @@ def _termination_test(
         return _end_of_the_papers_method(here, progress)
     if is_stuck:
         progress = progress._replace(noise=max(progress.noise, _hidden_gain(here)))
-        is_candidate |= tolerances.absolute_gradient(here.problem, options) is None
+        is_candidate |= tolerances.is_acceptable(here, options)
     if (progress.has_stalled or progress.is_suspect) and (cause := diagnosis.cause(here, progress)):
         return cause
     return (

@@ -5,7 +5,7 @@ docs/method.md states the rule. All that is returned here refers to the scaled v
 
 import math
 
-from ...margins import FEW_ROUNDINGS, NEGLIGIBLE, SIGNIFICANCE
+from ...margins import FEW_ROUNDINGS, MANY_ROUNDINGS, NEGLIGIBLE, SIGNIFICANCE
 from ..iterate import Iterate
 from ..options import Options
 from ..probes import MISFIT
@@ -73,9 +73,16 @@ def gradient_tolerance(here: Iterate, progress: Progress, options: Options) -> t
             curvature * _slight_step(here),
         ),
     )
-    is_reached = slope <= tolerance or here.is_at_a_flat_zero
     # CG need not go below the gradient's rounding error, unless that would hide a true slope.
-    return max(tolerance, min(NEGLIGIBLE * slope, here.gradient_rounding / 2)), is_reached
+    return max(tolerance, min(NEGLIGIBLE * slope, here.gradient_rounding / 2)), slope <= tolerance
+
+
+def is_acceptable(here: Iterate, options: Options) -> bool:
+    """Whether a run that is stuck short of the default gradient tolerance may still succeed."""
+    error = max(here.problem.eps, here.problem.derivatives.gradient_error)
+    slope = math.cbrt(error) * here.scale.curvature * here.long_step
+    is_small = here.resolved_gradient_norm <= max(slope, MANY_ROUNDINGS * here.gradient_rounding)
+    return is_small and absolute_gradient(here.problem, options) is None
 
 
 def negligible_gain(here: Iterate, progress: Progress) -> float:

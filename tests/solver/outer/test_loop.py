@@ -135,7 +135,9 @@ def test_the_counts_are_true_and_the_gradient_is_computed_once_per_accepted_poin
     accepted = sum(row.accepted for row in result.history)
     assert accepted < result.iterations == len(result.history)
     # Beyond the start: two costs measure the length, and the checks take a cost and few gradients.
-    assert result.cost_evaluations == cost.calls == result.iterations + 4
+    # The search takes one to three on each of its six rays.
+    assert result.cost_evaluations == cost.calls
+    assert 5 <= cost.calls - (result.iterations + 4) <= 18
     assert result.gradient_evaluations == gradient.calls in (accepted + 2, accepted + 3)
     assert result.hessian_products == hessian.calls
     assert (

@@ -36,7 +36,7 @@ def test_the_verdict_matches_the_spectrum(seed, d, least):
     found = least_curvature(model, 1e-3, 1e-9, 999, model.sample(rng))
     assert found.is_certified == (least > -1e-3) == (found.rayleigh_quotient > -1e-3)
     assert found.direction @ H @ found.direction == pytest.approx(found.rayleigh_quotient, abs=1e-8)
-    assert min(found.rayleigh_quotient, found.ritz_value) >= least - 1e-8
+    assert min(found.rayleigh_quotient, found.ritz_value or np.inf) >= least - 1e-8
     assert not found.is_certified or least > 0 or found.ritz_value == pytest.approx(least, abs=1e-8)
 
 
