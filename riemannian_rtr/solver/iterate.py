@@ -252,7 +252,7 @@ class Iterate:
         return _LAST_BITS * self.problem.eps * terms
 
     def gradient_beyond_rounding(self) -> Vector:
-        """The scaled gradient without its entries whose Newton step is within the last bits of x."""
+        """The scaled gradient without its entries whose Newton step is in the last bits of x."""
         terms = self.scale.curvature + self.ambient_slope / self.long_step
         return self.beyond_rounding(self.model.gradient, terms)
 

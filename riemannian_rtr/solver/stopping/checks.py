@@ -153,11 +153,15 @@ def hessian_is_contradicted(here: Iterate, sample: Sample, allowed: float) -> bo
             return False
         spread = _spread(here, Sample(sample.direction, ahead), stretch)
         rounding = here.gradient_rounding / (stretch * here.difference_step(here.point_norm))
-        verdicts.append(miss > allowed + _EVIDENCE * spread + rounding)
-        is_precise = spread < math.inf and spread <= precision * model.norm(ahead)
-        if is_precise and not verdicts[-1]:
+        error, size = (
+            _EVIDENCE * spread + rounding,
+            model.norm(sample.product if ahead is None else ahead),
+        )
+        if spread <= precision * size and not miss > allowed + error:
             return False
-    return any(verdicts) if verdicts else model.norm(sample.product) > allowed
+        verdicts.append((error / (size or 1.0), miss > allowed + error))
+    # Over too long a step the gradient may saturate, so the most precise difference decides.
+    return min(verdicts)[1] if verdicts else model.norm(sample.product) > allowed
 
 
 def asymmetry(here: Iterate, sample: Sample, other: Sample) -> float:

@@ -25,8 +25,10 @@ class Newton(NamedTuple):
 
     ray: Ray
     steps: Steps
+    gain: float
+    """What the model expects of it, within a long step."""
     is_promising: bool
-    """Whether the model expects a gain that counts, within a long step."""
+    """Whether that gain counts, and is more than the gradient's error explains."""
 
 
 def newton_step(
@@ -56,10 +58,13 @@ def newton_step(
     if not step.norm:
         return None
     ray = Ray(model.vectors.scaled(1 / step.norm, step.vector), step.stop, step.norm)
-    # Negative curvature has had its own test, so only the slope counts.
-    gain = min(near.predicted, -model.inner(model.gradient, near.vector)) - negligible
-    is_real = gain > 0 and gain > SIGNIFICANCE * abs(model.inner(gradient_error(here), near.vector))
-    return Newton(ray, steps, is_real or near.stop is InnerStop.ITERATION_LIMIT)
+    gain = near.predicted
+    if near.stop is InnerStop.NEGATIVE_CURVATURE:  # the certificate has judged all but its slope
+        gain = -model.inner(model.gradient, near.vector) * here.scale.length / here.long_step
+    is_real = gain > negligible and gain > SIGNIFICANCE * abs(
+        model.inner(gradient_error(here), near.vector)
+    )
+    return Newton(ray, steps, gain, is_real or near.stop is InnerStop.ITERATION_LIMIT)
 
 
 def _flat_slope(model: LocalModel, least: Curvature) -> float:

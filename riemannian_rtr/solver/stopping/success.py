@@ -59,6 +59,9 @@ def _examine_the_free_entries(
         return Stop(Status.UNCERTIFIED) if progress.has_stalled else None
     if newton and newton.is_promising:  # in a curved valley, its gain is on no straight line
         return None if progress.has_stalled else Follow(newton.steps)
+    hidden = max(progress.noise, newton.gain if newton and newton.gain > allowed(0.0) else 0.0)
+    if options.gradient_tolerance is None and not tolerances.is_settled(here, progress, hidden):
+        return Stop(Status.PRECISION_LIMIT)
     return _success(here, options, least)
 
 
