@@ -75,6 +75,9 @@ def test_no_two_folders_of_the_solver_import_each_other():
                 name = node.module.partition(".")[0]
                 target = (name,) if (solver / name).is_dir() else ()
                 imports.setdefault(folder, set()).update({target} - {folder})
-    order = [(), *zip(["record", "subproblem", "factoring", "scaling", "stopping", "outer"])]
+    order = [
+        (),
+        *zip(["record", "checks", "subproblem", "factoring", "scaling", "stopping", "outer"]),
+    ]
     for folder, targets in imports.items():
         assert targets <= set(order[: order.index(folder)])

@@ -42,11 +42,6 @@ class Estimate(NamedTuple):
         """Whether the violations are so small that points are compared by their costs."""
         return self.infeasibility(sizes) <= _NEARLY_FEASIBLE
 
-    def is_far_less_feasible_than(self, other: Self, sizes: Sizes) -> bool:
-        """Whether its violations are twice the other's, and not negligible."""
-        is_farther = sizes.distance(self.violations) > 2 * sizes.distance(other.violations)
-        return is_farther and not self.is_nearly_feasible(sizes)
-
     def infeasibility(self, sizes: Sizes) -> float:
         """The largest violation, but no less than that of a nearly feasible point."""
         relative = self.violations / sizes.constraints.clip(max=1)

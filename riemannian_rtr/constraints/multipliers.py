@@ -102,9 +102,9 @@ class MethodOfMultipliers:
         self._budget.note(**start.position._asdict())
         limit = len(history) + _ITERATIONS_PER_ATTEMPT
 
-        def abandon() -> Status | None:
+        def abandon() -> bool:
             is_long = len(history) >= limit and not sizes.tolerate(self.last.errors)
-            return Status.INFEASIBLE if is_long or self._has_diverged(start, self.last) else None
+            return is_long or self._has_diverged(start, self.last)
 
         # A stall may be a saddle point of the violation, which only the full tests would leave.
         target = None if state.stalls >= 2 else partial(self._target, penalty)
@@ -122,17 +122,17 @@ class MethodOfMultipliers:
 
     def _verdict(self, state: _OuterState, outcome: Outcome, end: Estimate) -> Stop | _OuterState:
         """After a subproblem: the reason to stop, or how to go on."""
-        stop, status = outcome.stop, outcome.stop.status
-        if status in _LIMITS:
+        stop = outcome.stop
+        if stop and stop.status in _LIMITS:
             return stop
-        if status is Status.UNBOUNDED:
+        if stop and stop.status is Status.UNBOUNDED:
             is_real = self._constrained.sizes_at(end.values.x).tolerate(end.violations)
             return stop if is_real else self._restart_from_best()
         if self._has_diverged(state.start, end):
             return self._restart_from_best()
         earlier, is_feasible = self._sizes, self._sizes.tolerate(end.errors)
         self._resize(end)
-        if status is Status.INFEASIBLE:  # it was abandoned for its length alone
+        if stop is None:  # it was abandoned for its length alone
             if earlier.distance(end.violations) > 2 * earlier.distance(state.start.violations):
                 self._raise_the_penalty()  # or it could drift off, a little in each attempt
             # Multipliers that have grown under wrong sizes shrink with the weights.
@@ -140,19 +140,18 @@ class MethodOfMultipliers:
             start = end._replace(multipliers=shrinking * state.start.multipliers)
             return state._replace(start=start, outcome=outcome)
         if is_feasible and self._sizes.tolerate(end.errors):
-            return self._at_a_feasible_point(state, outcome, end)
+            return self._at_a_feasible_point(state, stop, outcome.iterate, end)
         return self._towards_feasibility(state, outcome, end)
 
     def _at_a_feasible_point(
-        self, state: _OuterState, outcome: Outcome, end: Estimate
+        self, state: _OuterState, stop: Stop, last: Iterate, end: Estimate
     ) -> Stop | _OuterState:
         """Stop if the subproblem has succeeded; or else try it again with a lower penalty."""
-        stop = outcome.stop
         if stop.status in SUCCESSES:
             # The solver allows for rounding error, which a large penalty can make anything.
             allowed = math.sqrt(GRADIENT * self._problem.dim) * self._sizes.cost
             is_given = self._options.gradient_tolerance is not None
-            if is_given or self._slope(outcome.iterate) <= allowed:
+            if is_given or self._slope(last) <= allowed:
                 return stop
             stop = Stop(Status.PRECISION_LIMIT)
         if _gives_up(stop.status, state.failures + 1, _PATIENCE):
@@ -173,13 +172,13 @@ class MethodOfMultipliers:
         self, state: _OuterState, outcome: Outcome, end: Estimate
     ) -> Stop | _OuterState:
         """New multipliers, and a higher penalty if the error has fallen too little."""
-        has_failed = outcome.stop.status not in SUCCESSES
+        has_failed = outcome.status not in SUCCESSES
         error, before = self._sizes.distance(end.errors), state.error
         stalls = state.stalls + 1 if error > before / 2 else 0
         failures = state.failures + 1 if has_failed else 0
         if stalls >= _PATIENCE and (verdict := self._after_a_stall(end)):
             return verdict
-        if _gives_up(outcome.stop.status, failures, 2 * _PATIENCE):
+        if outcome.stop and _gives_up(outcome.stop.status, failures, 2 * _PATIENCE):
             return outcome.stop
         if error > _REQUIRED_REDUCTION * before:
             self._raise_the_penalty(times=1 if stalls < _PATIENCE else 2)
@@ -188,8 +187,6 @@ class MethodOfMultipliers:
 
     def _after_a_stall(self, end: Estimate) -> Stop | _OuterState | None:
         """What to do if the violation does not fall; None if a higher penalty may yet lower it."""
-        if end.is_far_less_feasible_than(self.best, self._sizes):
-            return self._restart_from_best()
         if (abs(end.errors) <= SIGNIFICANCE * self._sizes.rounding).all():
             return Stop(Status.PRECISION_LIMIT)
         if self._parameter < _LARGEST_PENALTY:

@@ -76,9 +76,9 @@ def solve(
         try:
             budget.note(point=snapped(geometry, budget.position.point, problem.cost, on_moving))
             try:
-                stop, last, gain = (
-                    reformulation.solve(run, options) if reformulation else run.solve(options)
-                )
+                solver = partial(reformulation.solve, run) if reformulation else run.solve
+                stop, last, gain = solver(options)
+                assert stop is not None  # only the method of multipliers abandons a solve
                 result = result_for(with_faults_of_the_cost(problem, last, gain, stop))
             except Halt as halt:
                 result = result_for(Stop(halt.status))

@@ -3,8 +3,9 @@
 import math
 
 from ..margins import CANCELLATION, NEGLIGIBLE, SIGNIFICANCE
+from ..solver.checks.gradient import SLOPE_ERROR, uphill
+from ..solver.checks.hessian import hessian_is_contradicted
 from ..solver.iterate import Iterate
-from ..solver.stopping.checks import SLOPE_ERROR, hessian_is_contradicted, uphill
 from .manifold_problem import ManifoldProblem
 
 _OFFSET = 1e-2

@@ -7,26 +7,18 @@ from ..arrays.types import Point
 from ..manifolds.shared.geometry import Geometry
 from ..manifolds.shared.matrices import singular_range
 from ..solver.result import Iteration
-from ..solver.status import SUCCESSES, Status
+from ..solver.status import STALLS, Status
 
 _NEARLY_DEFICIENT = 0.02
 """The ratio of a factor's least singular value to its largest, below which the message warns of
 lost rank."""
 _CRAWL = 10
 """The number of accepted steps in which a run that is not crawling halves its gradient norm."""
-_OTHER_CAUSES = (
-    Status.CALLBACK,
-    Status.MAX_TIME,
-    Status.MAX_ITERATIONS,
-    Status.UNBOUNDED,
-    Status.INFEASIBLE,
-    *SUCCESSES,
-)
 
 
-def is_stall(status: Status) -> bool:
+def is_stall(status: Status | None) -> bool:
     """Whether a loss of rank may be the true cause of this status."""
-    return status not in _OTHER_CAUSES
+    return status in STALLS or status is Status.RANK_DEFICIENT
 
 
 def is_crawling(history: Sequence[Iteration], first: int) -> bool:

@@ -42,22 +42,23 @@ class Run:
         self, options: Options, abandon: Abandon | None = None, last: Outcome | None = None
     ) -> Outcome:
         """Solve from where the run stands; given `last`, with the scale on which that ended."""
-
         first = len(self.budget.history)
         options = options.replaced(factoring=self._factoring)
 
-        def reason() -> Status | None:
-            return (abandon and abandon()) or self._crawl_at_lost_rank(first)
+        def solved(options: Options, last: Outcome | None = None) -> Outcome:
+            outcome = solve(
+                resumed(last.iterate, self.budget.position.radius)
+                if last
+                else self._start(options),
+                options,
+                self.budget,
+                lambda: bool(abandon and abandon()) or self._crawls_at_lost_rank(first),
+            )
+            has_crawled = outcome.stop is None and self._crawls_at_lost_rank(first)
+            return outcome._replace(stop=Stop(Status.RANK_DEFICIENT)) if has_crawled else outcome
 
-        def solved(options: Options) -> Outcome:
-            return solve(self._start(options), options, self.budget, reason)
-
-        if last is None:
-            outcome = solved(options)
-        else:
-            start = resumed(last.iterate, self.budget.position.radius)
-            outcome = solve(start, options, self.budget, reason)
-        if outcome.stop.status is Status.WRONG_GRADIENT and self._rescales(outcome.iterate):
+        outcome = solved(options, last)
+        if outcome.status is Status.WRONG_GRADIENT and self._rescales(outcome.iterate):
             outcome = solved(options)
         warning = self._rescaling
         if self._has_lost_rank(outcome) and self.problem.has_factor_space():
@@ -66,6 +67,8 @@ class Run:
             outcome = solved(options.replaced(x_scale=None, factoring=self._factoring))
             warning += " Gradient and Hessian are in the Euclidean metric of the factors."
         stop, x = outcome.stop, outcome.iterate.point
+        if stop is None:
+            return outcome
         if is_stall(stop.status) and self._rank.is_lost(x):
             return outcome._replace(stop=Stop(Status.RANK_DEFICIENT))
         stop = stop.with_warning(self._rank.warning(x)).with_warning(warning.strip())
@@ -83,15 +86,15 @@ class Run:
             self._on_rescaling(self._rescaling)
         return bool(self._rescaling)
 
-    def _crawl_at_lost_rank(self, first: int) -> Status | None:
-        """`RANK_DEFICIENT` if the solve that began at this iteration should change its metric."""
+    def _crawls_at_lost_rank(self, first: int) -> bool:
+        """Whether the solve that began at this iteration should change its metric."""
         history, x = self.budget.history, self.budget.position.point
         is_stuck = is_crawling(history, first) and self.problem.has_factor_space()
-        return Status.RANK_DEFICIENT if is_stuck and self._rank.is_lost(x) else None
+        return is_stuck and self._rank.is_lost(x)
 
     def _has_lost_rank(self, outcome: Outcome) -> bool:
         """Whether lost rank is the likely cause. Finite differences are the first to suffer."""
-        status, last = outcome.stop.status, outcome.iterate
+        status, last = outcome.status, outcome.iterate
         if is_stall(status):  # the other metric can only help, so a hint of it suffices
             return self._rank.is_lost(last.point) or bool(self._rank.warning(last.point))
         is_doubtful = status is Status.CERTIFIED and last.model.hessian_error > 0

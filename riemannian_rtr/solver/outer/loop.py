@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeVar
 
 from ...arrays.types import Point, Vector
 from ...derivatives.source import NoSecondDerivative
+from ..checks.divergence import Origin
 from ..iterate import Iterate
 from ..options import Options
 from ..probes import evaluate_or
@@ -15,7 +16,6 @@ from ..scale import SHRINK
 from ..scaling.update import arrived
 from ..status import Halt, Status
 from ..stopping.actions import Follow, Replace
-from ..stopping.divergence import Origin
 from ..stopping.progress import Progress
 from ..stopping.termination import decide
 from ..stopping.tolerances import gradient_tolerance
@@ -24,7 +24,7 @@ from ..subproblem.projection import short_of_the_bounds
 from ..subproblem.steps import Step, Steps, Trial
 from .backtracking import backtracked
 from .fallback import hessian_fallback, with_hessian_fallback
-from .radius import next_radius, rescaled_radius
+from .radius import next_radius
 from .ratio import as_rounded, noise_after, ratio
 from .start import Start, calibrated, largest_radius, with_length
 
@@ -33,17 +33,23 @@ _CHANGE_OF_UNITS = 1e6
 means that variables in other units have become free."""
 
 T = TypeVar("T")
-Abandon = Callable[[], Status | None]
-"""Asked after each iteration. A status ends the solve, for the caller to go on from."""
+Abandon = Callable[[], bool]
+"""Asked after each iteration, whether the caller wants to take over."""
 
 
 class Outcome(NamedTuple):
     """How a solve ended, and where."""
 
-    stop: Stop
+    stop: Stop | None
+    """None if the caller has abandoned it."""
     iterate: Iterate
     gain: float
     """By how much the run has lowered the cost."""
+
+    @property
+    def status(self) -> Status | None:
+        """That of its stop, if it has one."""
+        return None if self.stop is None else self.stop.status
 
 
 class _State(NamedTuple):
@@ -81,8 +87,8 @@ def solve(
                 state = _iteration(state, options, is_stationary, action is None)
                 _note(state, options, budget)
                 budget.record(*state.progress.last.row)
-                if abandon and (status := abandon()):
-                    stop = Stop(status)
+                if abandon and abandon():
+                    break
             del action  # it may hold the vectors of the last point
         except (Halt, NoSecondDerivative) as failure:
             remedy = hessian_fallback(state.here, failure)
@@ -91,7 +97,7 @@ def solve(
             else:
                 state = _replaced(state, Replace(remedy))
                 _note(state, options, budget)
-    stop = state.progress.origin.explained(stop, state.here)
+    stop = stop and state.progress.origin.explained(stop, state.here)
     return Outcome(stop, state.here, state.progress.gain(state.here))
 
 
@@ -172,7 +178,7 @@ def _within_max_radius(
 def _replaced(state: _State, replacement: Replace) -> _State:
     """The state with another model of the same point."""
     here, before = replacement.iterate, state.here.scale
-    radius = rescaled_radius(here, before, state.radius, state.progress.last)
+    radius = state.radius * here.scale.stretch / before.stretch
     if replacement.restart:
         here, first = with_hessian_fallback(calibrated, here)
         return _State(here, max(radius, first), Progress(state.progress.origin))

@@ -11,13 +11,14 @@ from ...arrays.trees import map_leaves
 from ...arrays.types import Vector
 from ...margins import FEW_ROUNDINGS, SIGNIFICANCE
 from ..box import Mask, count, difference
+from ..checks.gradient import uphill
 from ..iterate import Iterate
 from ..options import Options
 from ..probes import evaluate_or
 from ..record.budget import Stop
 from ..scaling.factors import renewed
 from ..status import DEGENERATE_BOUNDS
-from . import checks, diagnosis, tolerances
+from . import diagnosis, tolerances
 from .actions import Follow
 from .certificate import OutOfIterations
 from .curvature import CurvatureTest
@@ -63,7 +64,7 @@ def _falls_along_the_gradient(here: Iterate) -> bool:
     if not 0 < here.model.gradient_norm < math.inf:
         return False
     eps = here.problem.eps
-    change = here.cost_change(checks.uphill(here), math.cbrt(eps) * here.scale.length)
+    change = here.cost_change(uphill(here), math.cbrt(eps) * here.scale.length)
     return change < -FEW_ROUNDINGS * eps * abs(here.cost)
 
 

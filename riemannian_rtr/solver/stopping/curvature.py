@@ -6,6 +6,7 @@ from functools import partial
 from typing import NamedTuple
 
 from ...margins import NEGLIGIBLE, SIGNIFICANCE
+from ..checks import hessian
 from ..factoring.frame import Unusable
 from ..factoring.newton import has_small_given_matrix
 from ..iterate import Iterate
@@ -15,7 +16,7 @@ from ..record.budget import Stop
 from ..scaling.factors import equilibrated_if_ill_conditioned
 from ..status import Status
 from ..subproblem.tcg import FREE_ITERATIONS
-from . import checks, diagnosis, tolerances
+from . import diagnosis, tolerances
 from .actions import Action, Replace
 from .certificate import CalledOff, Curvature, OutOfIterations, least_curvature
 from .cone import in_the_cone
@@ -37,10 +38,10 @@ def certify(
     """
     sample, h = here.model.sample(here.rng), here.scale.curvature
     tolerance = tolerances.curvature_tolerance(here, options, tight=tight)
-    asymmetry = checks.asymmetry(here, here.any_sample(), sample)
-    if asymmetry > max(checks.LEAST_OVERLAP * tolerance, tolerances.curvature_rounding(here)):
-        if fault := diagnosis.random_cost(here, progress) or checks.cause_of_asymmetry(
-            here, asymmetry
+    asymmetry = hessian.asymmetry(here, here.any_sample(), sample)
+    if asymmetry > max(tolerances.LEAST_OVERLAP * tolerance, tolerances.curvature_rounding(here)):
+        if fault := diagnosis.random_cost(here, progress) or diagnosis.cause_of_asymmetry(
+            here, options, asymmetry
         ):
             return fault
         tolerance = max(tolerance, SIGNIFICANCE * asymmetry)  # it is the error of differences

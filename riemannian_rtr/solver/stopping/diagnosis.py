@@ -1,13 +1,16 @@
-"""Names the cause when a run is going nowhere, and gives the remedy where there is one."""
+"""Names the fault of a cost or a derivative, and gives the remedy where there is one."""
 
 import math
 
 from ...margins import NEGLIGIBLE, SIGNIFICANCE
+from ..checks import gradient, hessian
 from ..iterate import Iterate
 from ..options import Options
+from ..probes import MISFIT
 from ..record.budget import Stop
+from ..scaling.length import misfit
 from ..status import KINK, RANDOM_COST, TOLERANCE_BELOW_ROUNDING, Status
-from . import checks, tolerances
+from . import tolerances
 from .actions import Action, Replace
 from .progress import Progress
 from .search import euclidean_step
@@ -18,12 +21,32 @@ _SLOW_PROGRESS = 1e-4
 """A step's share of the decrease so far, below which the run would not leave a kink in time."""
 
 
-def cause(here: Iterate, progress: Progress) -> Action | None:
+def fault_at_the_end(here: Iterate, options: Options) -> Action | None:
+    """Check both derivatives before success. Return the failure or its remedy, if any."""
+    sample, allowed = here.any_sample(), tolerances.hessian_error(here, options)
+    here.unscaled.release()  # to make room for a gradient elsewhere
+    if not here.model.hessian_error and hessian.hessian_is_contradicted(here, sample, allowed):
+        # People give a Gauss–Newton Hessian on purpose, so theirs goes on serving the steps.
+        is_automatic = here.problem.derivatives.automatic_hessian
+        return Replace(hessian.with_hessian_replaced(here, allowed if is_automatic else math.inf))
+    is_suspect = misfit(here, sample, here.check_distance) > NEGLIGIBLE * MISFIT
+    is_wrong = is_suspect and gradient.gradient_is_contradicted_nearby(here, sample.direction)
+    return Stop(Status.WRONG_GRADIENT) if is_wrong else None
+
+
+def cause_of_asymmetry(here: Iterate, options: Options, asymmetry: float) -> Action | None:
+    """The fault behind asymmetric products, or its remedy; None if differences explain them."""
+    sample, by_differences = here.any_sample(), here.model.hessian_error
+    if asymmetry <= hessian.difference_error(here, sample):
+        return None
+    if not by_differences and here.problem.derivatives.automatic_hessian:
+        return Replace(hessian.with_hessian_replaced(here, tolerances.hessian_error(here, options)))
+    is_wrong = by_differences and gradient.gradient_is_contradicted_nearby(here, sample.direction)
+    return Stop(Status.WRONG_GRADIENT if is_wrong else Status.ASYMMETRIC_HESSIAN)
+
+
+def cause_of_failed_steps(here: Iterate, progress: Progress) -> Action | None:
     """Why steps fail, or the remedy. An earlier cause would also look like a later one."""
-    # A run with longer steps may yet slide off a kink.
-    is_slow = progress.has_stalled or progress.last.predicted <= _SLOW_PROGRESS * progress.gain(
-        here
-    )
     wall = progress.has_stalled and progress.nonfinite
     return (
         random_cost(here, progress)
@@ -31,7 +54,7 @@ def cause(here: Iterate, progress: Progress) -> Action | None:
         or wrong_gradient(here)
         or _wrong_hessian(here)
         or (Stop(wall) if wall and not _gradient_is_rounding(here, progress) else None)
-        or (_kink(here, progress) if is_slow else None)
+        or _kink(here, progress)
     )
 
 
@@ -45,7 +68,7 @@ def random_cost(here: Iterate, progress: Progress) -> Stop | None:
 
 def wrong_gradient(here: Iterate) -> Stop | None:
     """Along the gradient, the cost is smooth and has another slope."""
-    is_wrong = checks.gradient_is_contradicted(here, checks.uphill(here), _GROSS_ERROR)
+    is_wrong = gradient.gradient_is_contradicted(here, gradient.uphill(here), _GROSS_ERROR)
     return Stop(Status.WRONG_GRADIENT) if is_wrong else None
 
 
@@ -55,26 +78,26 @@ def _wrong_hessian(here: Iterate) -> Action | None:
     has_scale = here.scale.curvature or here.is_measured  # the paper's method may have none yet
     if model.hessian_error or not has_scale:
         return None
-    sample = model.sample(here.rng, checks.uphill(here))
+    sample = model.sample(here.rng, gradient.uphill(here))
     allowed = max(_GROSS_ERROR * model.norm(sample.product), tolerances.curvature_rounding(here))
-    if not checks.hessian_is_contradicted(here, sample, allowed):
+    if not hessian.hessian_is_contradicted(here, sample, allowed):
         return None
     is_users = not here.problem.derivatives.automatic_hessian
-    if is_users and checks.asymmetry(here, sample, here.any_sample()):
+    if is_users and hessian.asymmetry(here, sample, here.any_sample()):
         return Stop(Status.ASYMMETRIC_HESSIAN)
-    return Replace(checks.with_hessian_replaced(here, permanently=True), restart=True)
+    return Replace(hessian.with_hessian_replaced(here, allowed), restart=True)
 
 
 def _kink(here: Iterate, progress: Progress) -> Stop | None:
-    """The slope jumps within a few steps of the point: in the cost, and in the gradient too."""
-    if not (slope := here.model.gradient_norm):
+    """The slope jumps within a few steps of the point, by more than the cost's noise explains."""
+    slope, last = here.model.gradient_norm, progress.last
+    # A run with longer steps may yet slide off a kink.
+    if not slope or not (
+        progress.has_stalled or last.predicted <= _SLOW_PROGRESS * progress.gain(here)
+    ):
         return None
-    visible = max(
-        progress.last.norm, here.problem.eps * here.point_norm, progress.rounding(here) / slope
-    )
-    uphill, distance = checks.uphill(here), SIGNIFICANCE * visible
-    jump = checks.slopes_along(here, uphill).jump_beyond(distance)
-    is_kink = jump > NEGLIGIBLE * slope and checks.gradient_jumps(here, uphill, distance, jump)
+    visible = max(last.norm, here.problem.eps * here.point_norm, progress.rounding(here) / slope)
+    is_kink = gradient.has_a_kink(here, SIGNIFICANCE * visible)
     return Stop(Status.RADIUS_COLLAPSED, KINK) if is_kink else None
 
 
@@ -94,8 +117,9 @@ def unexplained_stall(here: Iterate, progress: Progress, options: Options) -> St
 
 def _gradient_is_rounding(here: Iterate, progress: Progress) -> bool:
     """Whether a step of length ‖g‖/h is too short to show in the cost or in the point."""
-    gradient, curvature = here.model.gradient_norm, here.scale.curvature
-    length = min(gradient / curvature if curvature else math.inf, here.long_step)
-    noise = max(SIGNIFICANCE * here.gradient_rounding, here.model.norm(checks.gradient_error(here)))
-    is_hidden_in_the_point = gradient <= SIGNIFICANCE * noise
-    return is_hidden_in_the_point or length * gradient <= SIGNIFICANCE * progress.rounding(here)
+    norm, curvature = here.model.gradient_norm, here.scale.curvature
+    length = min(norm / curvature if curvature else math.inf, here.long_step)
+    noise = max(
+        SIGNIFICANCE * here.gradient_rounding, here.model.norm(gradient.gradient_error(here))
+    )
+    return norm <= SIGNIFICANCE * noise or length * norm <= SIGNIFICANCE * progress.rounding(here)

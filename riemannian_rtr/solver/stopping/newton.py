@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from ...margins import NEGLIGIBLE, SIGNIFICANCE
+from ..checks.gradient import gradient_error
 from ..iterate import Iterate
 from ..model import LocalModel
 from ..options import Options
@@ -11,7 +12,6 @@ from ..subproblem.policy import newton_subproblem
 from ..subproblem.steps import Steps
 from ..subproblem.tcg import InnerStop
 from .certificate import Curvature
-from .checks import gradient_error
 from .progress import Progress
 from .search import Ray
 from .tolerances import tolerated_gain

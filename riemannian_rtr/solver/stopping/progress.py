@@ -4,10 +4,10 @@ import math
 from typing import NamedTuple, Self
 
 from ...margins import MANY_ROUNDINGS
+from ..checks.divergence import Origin
 from ..iterate import Iterate
 from ..status import Status
 from ..subproblem.steps import Trial
-from .divergence import Origin
 
 _PATIENCE = 10
 """The number of stagnant iterations after which a run has stalled."""
@@ -81,6 +81,11 @@ class Progress(NamedTuple):
         last = self.last
         is_void = last.is_mispredicted and self.origin.dwarfs(last.unscaled_norm)
         return self.stagnant >= _PATIENCE or is_void
+
+    @property
+    def has_just_stagnated(self) -> bool:
+        """Whether this is the second step that has lowered neither the cost nor the gradient."""
+        return self.stagnant == 2 and self.was_stagnant
 
     @property
     def is_suspect(self) -> bool:

@@ -10,7 +10,7 @@ from ..result import Certificate
 from ..scale import Stage
 from ..status import DEGENERATE_BOUNDS, PLATEAU, Status
 from ..subproblem.tcg import InnerStop
-from . import checks, tolerances
+from . import diagnosis, tolerances
 from .actions import Action, Follow
 from .active_bounds import examine_active_bounds
 from .certificate import Curvature
@@ -49,7 +49,7 @@ def _examine_the_free_entries(
     # The checks come after the last product, since they free the memory that products need.
     allowed = partial(tolerances.tolerated_gain, here, progress, options)
     obstacle = (
-        checks.fault(here, options)
+        diagnosis.fault_at_the_end(here, options)
         or euclidean_step(here, progress.rounding(here))
         or way_down(here, _rays(here, least, newton), options, allowed)
     )

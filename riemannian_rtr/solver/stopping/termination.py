@@ -5,6 +5,7 @@ numbers and a share of the failure probability.
 """
 
 from ...margins import SIGNIFICANCE
+from ..checks.gradient import measured_noise
 from ..iterate import Iterate
 from ..options import Options
 from ..record.budget import Budget, Stop
@@ -19,8 +20,6 @@ from .success import verify_success
 
 _BOUNDARY_PERIOD = 8
 """The iterations between two tries of a Euclidean gradient step, where the metric is unbounded."""
-_NEAR_ROUNDING = 1e4
-"""The ratio of a gradient to its estimated rounding error, below which it may be only that."""
 
 
 def decide(
@@ -53,19 +52,21 @@ def _termination_test(
     if here.model.dim == 0:
         return verify_success(here, progress, options, budget.spend_probability)
     is_candidate = is_stationary and _may_end(progress, options, len(budget.history))
-    is_stuck = progress.has_stalled or _is_at_rounding(here, progress)
+    is_stuck = progress.has_stalled or (
+        progress.has_just_stagnated and tolerances.is_acceptable(here, options)
+    )
     if renewal := _renewal(here, progress, options, is_final=is_candidate or is_stuck):
         return renewal
     if is_candidate and options.is_papers_method:
         return _end_of_the_papers_method(here, progress)
     if is_stuck:
-        progress = progress._replace(noise=max(progress.noise, _hidden_gain(here)))
+        progress = progress._replace(noise=max(progress.noise, SIGNIFICANCE * measured_noise(here)))
         is_candidate |= tolerances.is_acceptable(here, options)
-    if (progress.has_stalled or progress.is_suspect) and (cause := diagnosis.cause(here, progress)):
+    has_failed = progress.has_stalled or progress.is_suspect
+    cause = diagnosis.cause_of_failed_steps(here, progress) if has_failed else None
+    if cause or not is_candidate:
         return cause
-    return (
-        verify_success(here, progress, options, budget.spend_probability) if is_candidate else None
-    )
+    return verify_success(here, progress, options, budget.spend_probability)
 
 
 def _may_end(progress: Progress, options: Options, iterations: int) -> bool:
@@ -81,14 +82,6 @@ def _may_end(progress: Progress, options: Options, iterations: int) -> bool:
     # The residual floor stops CG before the noise has grown, except within the tolerance.
     awaits_noise = options.is_noisy and options.residual_floor and not progress.noise_has_acted
     return iterations >= options.min_iterations and not (has_found_a_way_down or awaits_noise)
-
-
-def _is_at_rounding(here: Iterate, progress: Progress) -> bool:
-    """Whether two Newton steps have failed to shrink a gradient that may be rounding error."""
-    has_just_failed = progress.stagnant == 2 and progress.was_stagnant
-    return (
-        has_just_failed and here.resolved_gradient_norm <= _NEAR_ROUNDING * here.gradient_rounding
-    )
 
 
 def _renewal(here: Iterate, progress: Progress, options: Options, is_final: bool) -> Replace | None:
@@ -107,20 +100,6 @@ def _end_of_the_papers_method(here: Iterate, progress: Progress) -> Stop:
     is_confirmed = last.norm and abs(last.actual - last.predicted) <= allowed
     is_wrong = not is_confirmed and diagnosis.wrong_gradient(here)
     return Stop(Status.WRONG_GRADIENT if is_wrong else Status.GRADIENT_TOLERANCE)
-
-
-def _hidden_gain(here: Iterate) -> float:
-    """The gain that noise in the cost, or the error of a gradient by differences, would hide."""
-    model, scale, slope = here.model, here.scale, here.resolved_gradient_norm
-    # Along the remaining slope, so that a variable of high curvature adds no noise of its own.
-    if slope:
-        direction = model.vectors.scaled(1 / slope, here.gradient_beyond_rounding())
-    else:
-        direction = model.random_direction(here.rng)
-    has_newton_step = slope and scale.curvature
-    spacing = slope / scale.curvature if has_newton_step else here.problem.eps * here.long_step
-    error = here.problem.derivatives.gradient_error * scale.length
-    return max(SIGNIFICANCE * here.cost_noise(direction, spacing), scale.curvature * error * error)
 
 
 def _failure(here: Iterate, progress: Progress, options: Options, budget: Budget) -> Action | None:

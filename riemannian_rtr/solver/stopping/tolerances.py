@@ -20,6 +20,8 @@ CURVATURE = 1e-3
 """The default bound on ε, and on its ratio to h where a smaller ε is out of reach."""
 TIGHT_CURVATURE = 8e-6
 """The default ratio of ε to h."""
+LEAST_OVERLAP = 1e-2
+"""For a random unit u and any unit q, P(|⟨u, q⟩| < c/√d) ≲ c. This c gives 1%."""
 _RESOLVED = 1e-3
 """The accuracy to which a test at ε finds an isolated eigenvalue, as a share of ε."""
 _STEP = 3e-5
@@ -148,6 +150,12 @@ def curvature_tolerance(here: Iterate, options: Options, *, tight: bool) -> floa
         wanted = min(wanted, max(TIGHT_CURVATURE * scale.curvature, implied), bound * to_scaled)
     # A Hessian that is exactly zero has no scale, and any tolerance is true of it.
     return max(wanted, SIGNIFICANCE * curvature_rounding(here)) or bound * to_scaled
+
+
+def hessian_error(here: Iterate, options: Options) -> float:
+    """The error of a product with a random unit vector that could matter at ε."""
+    widest = min(curvature_tolerance(here, options, tight=False), CURVATURE * here.scale.curvature)
+    return max(LEAST_OVERLAP * widest / math.sqrt(here.model.dim), curvature_rounding(here))
 
 
 def finer_tolerance(here: Iterate, tolerance: float, asymmetry: float) -> float:
