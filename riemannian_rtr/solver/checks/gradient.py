@@ -32,15 +32,17 @@ def gradient_error(here: Iterate) -> Vector:
     return model.vectors.axpy(-1.0, there.model.gradient, model.vectors.copy(model.gradient))
 
 
-def measured_noise(here: Iterate) -> float:
-    """The cost's rounding error over the step that the gradient still asks for."""
+def hidden_gain(here: Iterate) -> float:
+    """The gain that noise in the cost, or the error of a gradient by differences, would hide."""
     model, h, slope = here.model, here.scale.curvature, here.resolved_gradient_norm
-    if not (slope and h):
-        return here.cost_noise(model.random_direction(here.rng), here.problem.eps * here.long_step)
-    # Along the remaining slope, so that a variable of high curvature adds no noise of its own.
-    return here.cost_noise(
-        model.vectors.scaled(1 / slope, here.gradient_beyond_rounding()), slope / h
-    )
+    if slope and h:
+        # Along the remaining slope, so that a variable of high curvature adds no noise of its own.
+        direction = model.vectors.scaled(1 / slope, here.gradient_beyond_rounding())
+        noise = here.cost_noise(direction, slope / h)
+    else:
+        noise = here.cost_noise(model.random_direction(here.rng), here.problem.eps * here.long_step)
+    error = here.problem.derivatives.gradient_error * here.scale.length
+    return max(SIGNIFICANCE * noise, h * error * error)
 
 
 def gradient_is_contradicted(here: Iterate, direction: Vector, share: float = SLOPE_ERROR) -> bool:

@@ -53,7 +53,7 @@ def cause_of_failed_steps(here: Iterate, progress: Progress) -> Action | None:
         or euclidean_step(here, progress.rounding(here))
         or wrong_gradient(here)
         or _wrong_hessian(here)
-        or (Stop(wall) if wall and not _gradient_is_rounding(here, progress) else None)
+        or (Stop(wall) if wall and not tolerances.is_nearly_stationary(here) else None)
         or _kink(here, progress)
     )
 
@@ -101,25 +101,15 @@ def _kink(here: Iterate, progress: Progress) -> Stop | None:
     return Stop(Status.RADIUS_COLLAPSED, KINK) if is_kink else None
 
 
-def unexplained_stall(here: Iterate, progress: Progress, options: Options) -> Stop:
+def unexplained_stall(here: Iterate, options: Options) -> Stop:
     """The status where no test has found a fault."""
     given = tolerances.absolute_gradient(here.problem, options)
     gradient_norm = here.unscaled.gradient_norm
     if given is not None and gradient_norm <= given:
         return Stop(Status.UNCERTIFIED)
-    if not _gradient_is_rounding(here, progress):
+    if not tolerances.is_nearly_stationary(here):
         return Stop(Status.RADIUS_COLLAPSED)
     if given is None:
         return Stop(Status.PRECISION_LIMIT)
     message = TOLERANCE_BELOW_ROUNDING.format(gradient_norm=gradient_norm, tolerance=given)
     return Stop(Status.PRECISION_LIMIT, message)
-
-
-def _gradient_is_rounding(here: Iterate, progress: Progress) -> bool:
-    """Whether a step of length ‖g‖/h is too short to show in the cost or in the point."""
-    norm, curvature = here.model.gradient_norm, here.scale.curvature
-    length = min(norm / curvature if curvature else math.inf, here.long_step)
-    noise = max(
-        SIGNIFICANCE * here.gradient_rounding, here.model.norm(gradient.gradient_error(here))
-    )
-    return norm <= SIGNIFICANCE * noise or length * norm <= SIGNIFICANCE * progress.rounding(here)

@@ -9,8 +9,8 @@ from ..iterate import Iterate
 from ..model import LocalModel
 from ..options import Options
 from ..subproblem.policy import newton_subproblem
-from ..subproblem.steps import Steps
 from ..subproblem.tcg import InnerStop
+from .actions import Follow
 from .certificate import Curvature
 from .progress import Progress
 from .search import Ray
@@ -24,7 +24,7 @@ class Newton(NamedTuple):
     """The Newton step, for the search and for the trust-region method."""
 
     ray: Ray
-    steps: Steps
+    follow: Follow
     gain: float
     """What the model expects of it, within a long step."""
     is_promising: bool
@@ -64,7 +64,12 @@ def newton_step(
     is_real = gain > negligible and gain > SIGNIFICANCE * abs(
         model.inner(gradient_error(here), near.vector)
     )
-    return Newton(ray, steps, gain, is_real or near.stop is InnerStop.ITERATION_LIMIT)
+    return Newton(
+        ray,
+        Follow(steps, near.path_length),
+        gain,
+        is_real or near.stop is InnerStop.ITERATION_LIMIT,
+    )
 
 
 def _flat_slope(model: LocalModel, least: Curvature) -> float:

@@ -11,7 +11,7 @@ from ..scale import Stage
 from ..status import DEGENERATE_BOUNDS, PLATEAU, Status
 from ..subproblem.tcg import InnerStop
 from . import diagnosis, tolerances
-from .actions import Action, Follow
+from .actions import Action
 from .active_bounds import examine_active_bounds
 from .certificate import Curvature
 from .curvature import certify
@@ -58,7 +58,7 @@ def _examine_the_free_entries(
     if least and not least.is_certified:  # one more step may remove what a gradient has caused
         return Stop(Status.UNCERTIFIED) if progress.has_stalled else None
     if newton and newton.is_promising:  # in a curved valley, its gain is on no straight line
-        return None if progress.has_stalled else Follow(newton.steps)
+        return None if progress.has_stalled else newton.follow
     hidden = max(progress.noise, newton.gain if newton and newton.gain > allowed(0.0) else 0.0)
     if options.gradient_tolerance is None and not tolerances.is_settled(here, progress, hidden):
         return Stop(Status.PRECISION_LIMIT)

@@ -4,8 +4,7 @@ It reads the state of the run and changes none of it. All it consumes is evaluat
 numbers and a share of the failure probability.
 """
 
-from ...margins import SIGNIFICANCE
-from ..checks.gradient import measured_noise
+from ..checks.gradient import hidden_gain
 from ..iterate import Iterate
 from ..options import Options
 from ..record.budget import Budget, Stop
@@ -52,20 +51,26 @@ def _termination_test(
     if here.model.dim == 0:
         return verify_success(here, progress, options, budget.spend_probability)
     is_candidate = is_stationary and _may_end(progress, options, len(budget.history))
-    is_stuck = progress.has_stalled or (
-        progress.has_just_stagnated and tolerances.is_acceptable(here, options)
+    has_stagnated = progress.has_stalled or progress.has_just_stagnated
+    is_stuck = (
+        has_stagnated
+        and tolerances.absolute_gradient(here.problem, options) is None
+        and tolerances.is_nearly_stationary(here)
     )
-    if renewal := _renewal(here, progress, options, is_final=is_candidate or is_stuck):
+    if renewal := _renewal(
+        here, progress, options, is_candidate or is_stuck or progress.has_stalled
+    ):
         return renewal
-    if is_candidate and options.is_papers_method:
-        return _end_of_the_papers_method(here, progress)
-    if is_stuck:
-        progress = progress._replace(noise=max(progress.noise, SIGNIFICANCE * measured_noise(here)))
-        is_candidate |= tolerances.is_acceptable(here, options)
-    has_failed = progress.has_stalled or progress.is_suspect
-    cause = diagnosis.cause_of_failed_steps(here, progress) if has_failed else None
-    if cause or not is_candidate:
+    if is_stuck or progress.has_stalled:
+        progress = progress._replace(noise=max(progress.noise, hidden_gain(here)))
+    if (progress.has_stalled or progress.is_suspect) and (
+        cause := diagnosis.cause_of_failed_steps(here, progress)
+    ):
         return cause
+    if not (is_candidate or is_stuck):
+        return None
+    if options.is_papers_method:
+        return _end_of_the_papers_method(here, progress)
     return verify_success(here, progress, options, budget.spend_probability)
 
 
@@ -105,7 +110,7 @@ def _end_of_the_papers_method(here: Iterate, progress: Progress) -> Stop:
 def _failure(here: Iterate, progress: Progress, options: Options, budget: Budget) -> Action | None:
     """The end of a run that is going nowhere, or its remedy."""
     if progress.has_stalled:
-        return diagnosis.unexplained_stall(here, progress, options)
+        return diagnosis.unexplained_stall(here, options)
     history = budget.history
     if history and len(history) % _BOUNDARY_PERIOD == 0 and not options.is_papers_method:
         recent_gain = history[-_BOUNDARY_PERIOD].cost - here.cost

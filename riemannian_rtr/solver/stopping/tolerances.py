@@ -83,12 +83,11 @@ def gradient_tolerance(here: Iterate, progress: Progress, options: Options) -> t
     return max(tolerance, min(NEGLIGIBLE * slope, here.gradient_rounding / 2)), slope <= tolerance
 
 
-def is_acceptable(here: Iterate, options: Options) -> bool:
-    """Whether a run that is stuck short of the default gradient tolerance may still succeed."""
+def is_nearly_stationary(here: Iterate) -> bool:
+    """Whether the gradient is so small that rounding alone may keep a run from going on."""
     error = max(here.problem.eps, here.problem.derivatives.gradient_error)
     slope = math.cbrt(error) * here.scale.curvature * here.long_step
-    is_small = here.resolved_gradient_norm <= max(slope, MANY_ROUNDINGS * here.gradient_rounding)
-    return is_small and absolute_gradient(here.problem, options) is None
+    return here.resolved_gradient_norm <= max(slope, MANY_ROUNDINGS * here.gradient_rounding)
 
 
 def negligible_gain(here: Iterate, progress: Progress) -> float:
