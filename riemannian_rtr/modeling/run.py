@@ -45,18 +45,7 @@ class Run:
         first = len(self.budget.history)
         options = options.replaced(factoring=self._factoring)
 
-        def solved(options: Options, last: Outcome | None = None) -> Outcome:
-            outcome = solve(
-                resumed(last.iterate, self.budget.position.radius)
-                if last
-                else self._start(options),
-                options,
-                self.budget,
-                lambda: bool(abandon and abandon()) or self._crawls_at_lost_rank(first),
-            )
-            has_crawled = outcome.stop is None and self._crawls_at_lost_rank(first)
-            return outcome._replace(stop=Stop(Status.RANK_DEFICIENT)) if has_crawled else outcome
-
+        solved = partial(self._solved, abandon, first)
         outcome = solved(options, last)
         if outcome.status is Status.WRONG_GRADIENT and self._rescales(outcome.iterate):
             outcome = solved(options)
@@ -73,6 +62,20 @@ class Run:
             return outcome._replace(stop=Stop(Status.RANK_DEFICIENT))
         stop = stop.with_warning(self._rank.warning(x)).with_warning(warning.strip())
         return outcome._replace(stop=stop)
+
+    def _solved(
+        self, abandon: Abandon | None, first: int, options: Options, last: Outcome | None = None
+    ) -> Outcome:
+        """One call of the solver, in a series that began at iteration `first`."""
+        budget = self.budget
+        outcome = solve(
+            resumed(last.iterate, budget.position.radius) if last else self._start(options),
+            options,
+            budget,
+            lambda: bool(abandon and abandon()) or self._crawls_at_lost_rank(first),
+        )
+        has_crawled = outcome.stop is None and self._crawls_at_lost_rank(first)
+        return outcome._replace(stop=Stop(Status.RANK_DEFICIENT)) if has_crawled else outcome
 
     def _start(self, options: Options) -> Start:
         start = first_iterate(self.problem, self.budget, options, self.rng)

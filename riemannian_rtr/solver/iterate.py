@@ -22,6 +22,8 @@ from .scale import Scale
 
 _LAST_BITS = 4.0
 """The number of units in the last place that count as rounding error."""
+_NOISE_SPACING = 1e-3
+"""The distance between the points at which noise is measured, as a share of a step."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -215,6 +217,11 @@ class Iterate:
         noise = noise_level(partial(self.cost_change, direction), spacing)
         terms = abs(self.cost) + self.scale.curvature * self.long_step * self.long_step
         return noise if noise <= math.cbrt(self.problem.eps) * terms else 0.0
+
+    def cost_noise_at(self, direction: Vector, t: float) -> float:
+        """The same at the end of a step. Far out, it exceeds that at the point."""
+        there = self.cost_change(direction, t)
+        return noise_level(lambda s: self.cost_change(direction, t + s) - there, _NOISE_SPACING * t)
 
     def difference_step(self, point_norm: float) -> float:
         """The step for a difference of gradients that moves entries of this total size.

@@ -45,6 +45,15 @@ def hidden_gain(here: Iterate) -> float:
     return max(SIGNIFICANCE * noise, h * error * error)
 
 
+def falls_along_the_gradient(here: Iterate) -> bool:
+    """Whether the cost falls along the gradient."""
+    if not 0 < here.model.gradient_norm < math.inf:
+        return False
+    eps = here.problem.eps
+    change = here.cost_change(uphill(here), math.cbrt(eps) * here.scale.length)
+    return change < -FEW_ROUNDINGS * eps * abs(here.cost)
+
+
 def gradient_is_contradicted(here: Iterate, direction: Vector, share: float = SLOPE_ERROR) -> bool:
     """Whether the cost's slope along a unit vector misses the gradient's by over this share.
 

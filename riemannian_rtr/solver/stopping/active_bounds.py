@@ -9,9 +9,9 @@ from functools import partial
 
 from ...arrays.trees import map_leaves
 from ...arrays.types import Vector
-from ...margins import FEW_ROUNDINGS, SIGNIFICANCE
+from ...margins import SIGNIFICANCE
 from ..box import Mask, count, difference
-from ..checks.gradient import uphill
+from ..checks.gradient import falls_along_the_gradient
 from ..iterate import Iterate
 from ..options import Options
 from ..probes import evaluate_or
@@ -38,7 +38,7 @@ def examine_active_bounds(
     if fixed is None or count(here.active) == count(fixed):
         return success
     everything = here.with_active(fixed)
-    if _falls_along_the_gradient(everything) and (fault := diagnosis.wrong_gradient(everything)):
+    if falls_along_the_gradient(everything) and (fault := diagnosis.wrong_gradient(everything)):
         return fault
     gain = tolerances.negligible_gain(here, progress)
     widened = _with_weak_bounds_free(here, everything, fixed, gain)
@@ -57,15 +57,6 @@ def examine_active_bounds(
             or partial_claim
         )
     return partial_claim if least.is_partial else success
-
-
-def _falls_along_the_gradient(here: Iterate) -> bool:
-    """Whether the cost falls along the gradient, which points into the box."""
-    if not 0 < here.model.gradient_norm < math.inf:
-        return False
-    eps = here.problem.eps
-    change = here.cost_change(uphill(here), math.cbrt(eps) * here.scale.length)
-    return change < -FEW_ROUNDINGS * eps * abs(here.cost)
 
 
 def _with_weak_bounds_free(

@@ -34,6 +34,8 @@ class Curvature(NamedTuple):
     rayleigh_quotient: float
     """⟨p, Hp⟩. After a pass, it estimates λ_min(H) from above."""
     iterations: int
+    shift: float = 0.0
+    """The ε of the solve, which may be finer than:"""
     tolerance: float = 0.0
     """The ε of the claim."""
     ritz_value: float | None = None
@@ -110,4 +112,6 @@ def _verdict(cg: ConjugateGradients, is_certified: bool, p: Vector, shifted: flo
     """From a direction p, with ⟨p, (H + εI)p⟩."""
     norm = cg.model.norm(p)
     direction = cg.model.vectors.scaled(1 / norm, p)
-    return Curvature(is_certified, direction, shifted / norm / norm - cg.shift, cg.iterations)
+    return Curvature(
+        is_certified, direction, shifted / norm / norm - cg.shift, cg.iterations, cg.shift
+    )

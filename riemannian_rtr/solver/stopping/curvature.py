@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from ...margins import NEGLIGIBLE, SIGNIFICANCE
+from ...margins import SIGNIFICANCE
 from ..checks import hessian
 from ..factoring.frame import Unusable
 from ..factoring.newton import has_small_given_matrix
@@ -36,36 +36,40 @@ def certify(
 
     If negative curvature leads to no lower cost, the verdict is that at the widest ε.
     """
-    sample, h = here.model.sample(here.rng), here.scale.curvature
+    sample = here.model.sample(here.rng)
     tolerance = tolerances.curvature_tolerance(here, options, tight=tight)
     asymmetry = hessian.asymmetry(here, here.any_sample(), sample)
     if asymmetry > max(tolerances.LEAST_OVERLAP * tolerance, tolerances.curvature_rounding(here)):
-        if fault := diagnosis.random_cost(here, progress) or diagnosis.cause_of_asymmetry(
-            here, options, asymmetry
-        ):
+        tolerance = max(tolerance, SIGNIFICANCE * asymmetry)  # if it is the error of differences
+        if fault := diagnosis.cause_of_asymmetry(here, progress, options, asymmetry):
             return fault
-        tolerance = max(tolerance, SIGNIFICANCE * asymmetry)  # it is the error of differences
-        if tolerance > NEGLIGIBLE * max(h, progress.gain(here) / here.long_step / here.long_step):
-            return Stop(Status.UNCERTIFIED)
     may_refine = tight and options.curvature_tolerance is None
     finer = tolerances.finer_tolerance(here, tolerance, asymmetry) if may_refine else tolerance
     gain = tolerances.negligible_gain(here, progress)
     try:
         least = CurvatureTest(here, tolerance, finer, probability, options).verdict(gain, sample)
     except OutOfIterations:
-        rescaled = equilibrated_if_ill_conditioned(here, least_curvature=0.0, is_spread=True)
-        return Replace(rescaled) if rescaled else Stop(Status.UNCERTIFIED)
+        return _rescaling(here, None) or Stop(Status.UNCERTIFIED)
     if not least.is_certified:
         if way := way_down(here, both_ways(here, least.direction), options, lambda _: gain):
             return way
         widest = tolerances.curvature_tolerance(here, options, tight=False)
         may_widen = tight and least.rayleigh_quotient > -widest
         return certify(here, progress, options, probability, tight=False) if may_widen else least
-    # CG is slow if curvatures are spread down to ε, and not if they merely include a null space.
-    was_slow = least.iterations >= min(here.model.dim, math.sqrt(h / tolerance))
-    smallest = min(least.rayleigh_quotient, least.ritz_value or math.inf)
-    rescaled = equilibrated_if_ill_conditioned(here, smallest, was_slow)
-    return Replace(rescaled) if rescaled else least._replace(tolerance=tolerance)
+    least = least._replace(tolerance=tolerance)
+    return _rescaling(here, least) or least
+
+
+def _rescaling(here: Iterate, least: Curvature | None) -> Replace | None:
+    """New variables, if a pass or a test without an end may be due to the present ones."""
+    smallest, is_spread = 0.0, True
+    if least:
+        smallest = min(least.rayleigh_quotient, least.ritz_value or math.inf)
+        # CG is slow if curvatures are spread down to ε, and not if they include a null space.
+        slow = min(here.model.dim, math.sqrt(here.scale.curvature / least.tolerance))
+        is_spread = least.iterations >= slow
+    rescaled = equilibrated_if_ill_conditioned(here, smallest, is_spread)
+    return Replace(rescaled) if rescaled else None
 
 
 class CurvatureTest(NamedTuple):
@@ -117,12 +121,9 @@ class CurvatureTest(NamedTuple):
         if factoring and (guide := factoring.guide(here, model)):
             renew = partial(guide.prepare, finer, as_symmetric=True)
             renew()
-            least = run(
-                model._replace(preconditioner=guide.definite), finer, sample, lambda _: renew()
-            )
-            return least._replace(iterations=model.dim)  # as CG alone would have taken
+            guided = model._replace(preconditioner=guide.definite)
+            # CG alone would have had to resolve everything.
+            return run(guided, finer, sample, lambda _: renew())._replace(iterations=model.dim)
         # Only without a preconditioner does a Ritz value show what lies between the tolerances.
         least = run(model, finer if model.preconditioner else self.tolerance, sample, gives_way)
-        if (least.ritz_value or 0.0) < -finer:
-            return run(model, finer, None, gives_way)
-        return least
+        return run(model, finer, None, gives_way) if (least.ritz_value or 0.0) < -finer else least

@@ -34,11 +34,17 @@ def fault_at_the_end(here: Iterate, options: Options) -> Action | None:
     return Stop(Status.WRONG_GRADIENT) if is_wrong else None
 
 
-def cause_of_asymmetry(here: Iterate, options: Options, asymmetry: float) -> Action | None:
-    """The fault behind asymmetric products, or its remedy; None if differences explain them."""
+def cause_of_asymmetry(
+    here: Iterate, progress: Progress, options: Options, asymmetry: float
+) -> Action | None:
+    """The fault behind asymmetric products, or its remedy; None if a wider ε can cover them."""
     sample, by_differences = here.any_sample(), here.model.hessian_error
+    if fault := random_cost(here, progress):
+        return fault
     if asymmetry <= hessian.difference_error(here, sample):
-        return None
+        largest = max(here.scale.curvature, progress.gain(here) / here.long_step / here.long_step)
+        says_nothing = SIGNIFICANCE * asymmetry > NEGLIGIBLE * largest
+        return Stop(Status.UNCERTIFIED) if says_nothing else None
     if not by_differences and here.problem.derivatives.automatic_hessian:
         return Replace(hessian.with_hessian_replaced(here, tolerances.hessian_error(here, options)))
     is_wrong = by_differences and gradient.gradient_is_contradicted_nearby(here, sample.direction)
@@ -46,7 +52,9 @@ def cause_of_asymmetry(here: Iterate, options: Options, asymmetry: float) -> Act
 
 
 def cause_of_failed_steps(here: Iterate, progress: Progress) -> Action | None:
-    """Why steps fail, or the remedy. An earlier cause would also look like a later one."""
+    """Why steps fail, if they do, or the remedy. An earlier cause also looks like a later one."""
+    if not (progress.has_stalled or progress.is_suspect):
+        return None
     wall = progress.has_stalled and progress.nonfinite
     return (
         random_cost(here, progress)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 from ...margins import NEGLIGIBLE, SIGNIFICANCE
 from ..checks.gradient import gradient_error
 from ..iterate import Iterate
-from ..model import LocalModel
 from ..options import Options
 from ..subproblem.policy import newton_subproblem
+from ..subproblem.steps import Step
 from ..subproblem.tcg import InnerStop
 from .actions import Follow
 from .certificate import Curvature
@@ -21,61 +21,61 @@ _FLAT_SHARE = 1e-4
 
 
 class Newton(NamedTuple):
-    """The Newton step, for the search and for the trust-region method."""
+    """What the Newton step has to offer; by default nothing."""
 
-    ray: Ray
-    follow: Follow
-    gain: float
-    """What the model expects of it, within a long step."""
-    is_promising: bool
-    """Whether that gain counts, and is more than the gradient's error explains."""
+    rays: tuple[Ray, ...] = ()
+    promising_steps: Follow | None = None
+    """If the model expects a gain that counts, and that the gradient's error does not explain."""
+    hidden_gain: float = 0.0
+    """Or else the gain that it does explain."""
 
 
 def newton_step(
     here: Iterate, progress: Progress, options: Options, least: Curvature | None
-) -> Newton | None:
-    """Solve Newton's equation, unless the certificate's own solve shows that nothing is left."""
-    model, h = here.model, here.scale.curvature
-    is_asked_for = options.gradient_tolerance is None and (least or progress.stagnant)
-    if not (is_asked_for and model.gradient_norm):
-        return None
-    negligible = tolerated_gain(here, progress, options, 0.0)
-    residual, curvature = NEGLIGIBLE * model.gradient_norm, 0.0
+) -> Newton:
+    """Solve Newton's equation without a shift, unless it is sure that nothing is left to gain."""
+    model, negligible = here.model, tolerated_gain(here, progress, options, 0.0)
+    residual = NEGLIGIBLE * model.gradient_norm if progress.stagnant else math.inf
     if least:
-        flat, curvature = _flat_slope(model, least), least.rayleigh_quotient
-        gain = SIGNIFICANCE * model.gradient_norm * least.newton_length / 2
-        if not (flat or gain > negligible or options.is_factoring):
-            return None
-        # The gain that such a residual leaves is negligible, even along the least curvature.
-        enough = math.sqrt(min(abs(curvature), h) * negligible / 2)
-        residual = min(
-            enough, NEGLIGIBLE * flat or math.inf, residual if options.is_factoring else math.inf
-        )
-    steps = newton_subproblem(here, options, residual, max(0.0, -2 * curvature))
+        residual = _residual_target(here, least, negligible, options.is_factoring)
+    if options.gradient_tolerance is not None or not residual < model.gradient_norm:
+        return Newton()
+    # A shift that only covers what negative curvature the certificate has let pass limits nothing.
+    shift = max(0.0, -2 * least.rayleigh_quotient) if least else 0.0
+    steps = newton_subproblem(here, options, residual, shift)
     radius = here.long_step * here.scale.radius_per_length
     near = steps(radius)
-    step = steps(radius / here.problem.eps) if near.stop is InnerStop.BOUNDARY else near
-    if not step.norm:
-        return None
-    ray = Ray(model.vectors.scaled(1 / step.norm, step.vector), step.stop, step.norm)
-    gain = near.predicted
-    if near.stop is InnerStop.NEGATIVE_CURVATURE:  # the certificate has judged all but its slope
-        gain = -model.inner(model.gradient, near.vector) * here.scale.length / here.long_step
-    is_real = gain > negligible and gain > SIGNIFICANCE * abs(
-        model.inner(gradient_error(here), near.vector)
+    far = steps(radius / here.problem.eps) if near.stop is InnerStop.BOUNDARY else near
+    rays = (
+        (Ray(model.vectors.scaled(1 / far.norm, far.vector), far.stop, far.norm),)
+        if far.norm
+        else ()
     )
-    return Newton(
-        ray,
-        Follow(steps, near.path_length),
-        gain,
-        is_real or near.stop is InnerStop.ITERATION_LIMIT,
-    )
+    if (gain := _expected_gain(here, near)) <= negligible:
+        return Newton(rays)
+    if gain <= SIGNIFICANCE * abs(model.inner(gradient_error(here), near.vector)):
+        return Newton(rays, hidden_gain=gain)
+    return Newton(rays, Follow(steps, near.path_length))
 
 
-def _flat_slope(model: LocalModel, least: Curvature) -> float:
-    """The part of the gradient along curvatures below ε; 0 if there are none, or it is slight."""
-    if (least.ritz_value or 0.0) > SIGNIFICANCE * least.tolerance:
-        return 0.0
-    along_the_least = abs(model.inner(model.gradient, least.direction))
-    slope = max(along_the_least, least.tolerance * least.newton_length)
-    return min(slope, model.gradient_norm) if slope > _FLAT_SHARE * model.gradient_norm else 0.0
+def _residual_target(here: Iterate, least: Curvature, negligible: float, has_factor: bool) -> float:
+    """The residual that leaves a negligible gain. The certificate's solve tells what to expect."""
+    model, slope, h = here.model, here.model.gradient_norm, here.scale.curvature
+    # The part of the gradient along curvatures that the certificate's shift has covered. If the
+    # solution lies along those, its direction shows that part, however little of them b had.
+    is_aligned = least.rayleigh_quotient < math.sqrt(least.shift * h)
+    along = abs(model.inner(model.gradient, least.direction)) if is_aligned else 0.0
+    flat = max(along, least.shift * least.newton_length)
+    is_bounded_below = (least.ritz_value or 0.0) > SIGNIFICANCE * least.shift
+    enough = math.sqrt(min(abs(least.rayleigh_quotient), h) * negligible / 2)
+    if has_factor or (flat > _FLAT_SHARE * slope and not is_bounded_below):
+        return min(enough, NEGLIGIBLE * (slope if has_factor else min(flat, slope)))
+    return enough if SIGNIFICANCE * slope * least.newton_length / 2 > negligible else math.inf
+
+
+def _expected_gain(here: Iterate, step: Step) -> float:
+    """The model's decrease; unknown, and so infinite, if the solve was cut short."""
+    if step.stop is InnerStop.NEGATIVE_CURVATURE:  # the certificate has judged all but its slope
+        slope = -here.model.inner(here.model.gradient, step.vector)
+        return slope * here.scale.length / here.long_step
+    return math.inf if step.stop is InnerStop.ITERATION_LIMIT else step.predicted

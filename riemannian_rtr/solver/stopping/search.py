@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 from ...arrays.types import Point, Vector
 from ...margins import CANCELLATION, SIGNIFICANCE
 from ..iterate import Iterate
 from ..options import Options
-from ..probes import noise_level
 from ..scale import FIRST_RADIUS
 from ..subproblem.steps import Step
 from ..subproblem.tcg import InnerStop
@@ -16,8 +16,6 @@ from .actions import Follow
 
 _GROWTH = 10.0
 """The ratio of one length on a ray to the last."""
-_NOISE_SPACING = 1e-3
-"""The distance between the points at which the cost's noise is measured, as a share of the step."""
 
 
 class Ray(NamedTuple):
@@ -49,13 +47,20 @@ def way_down(
         tried = _until_the_cost_rises(here, ray, options.max_radius, negligible(0.0))
         lower = (trial for trial in tried if here.cost - trial[0] > negligible(trial[1]))
         cost, t, point = min(lower, key=lambda trial: trial[0], default=(here.cost, 0.0, None))
-        if t and here.cost - cost > SIGNIFICANCE * _noise_at(here, ray.direction, t):
+        if t and here.cost - cost > SIGNIFICANCE * here.cost_noise_at(ray.direction, t):
             vector = here.model.vectors.scaled(t, ray.direction)
-            return _only(
-                Step(vector, t, here.cost - cost, 0.0, ray.stop, trial=(point, cost)),
-                t * here.scale.radius_per_length,
-            )
+            step = Step(vector, t, here.cost - cost, 0.0, ray.stop, trial=(point, cost))
+            radius = t * here.scale.radius_per_length
+            return Follow(partial(_within, here, step, radius), radius)
     return None
+
+
+def _within(here: Iterate, step: Step, reach: float, radius: float) -> Step:
+    """The step that was found; or a part of it, if its end had no gradient and was rejected."""
+    share = radius / reach
+    part = here.model.vectors.scaled(share, step.vector)
+    shortened = Step(part, share * step.norm, share * share * step.decrease, 0.0, step.stop)
+    return step if share > 1 / 2 else shortened
 
 
 def _until_the_cost_rises(
@@ -80,12 +85,6 @@ def _until_the_cost_rises(
         t, lowest = _GROWTH * t, min(lowest, cost)
 
 
-def _noise_at(here: Iterate, direction: Vector, t: float) -> float:
-    """The cost's rounding error at the end of a step. Far out, it exceeds that at the point."""
-    there = here.cost_change(direction, t)
-    return noise_level(lambda s: here.cost_change(direction, t + s) - there, _NOISE_SPACING * t)
-
-
 def euclidean_step(here: Iterate, negligible: float) -> Follow | None:
     """A Euclidean gradient step with a clear decrease, where the metric hides the slope."""
     problem, scale = here.problem, here.scale
@@ -95,13 +94,10 @@ def euclidean_step(here: Iterate, negligible: float) -> Follow | None:
     # so far would exceed all that is left.
     variation = scale.curvature * scale.length * scale.length
     least = max(SIGNIFICANCE * negligible, problem.eps**0.75 * variation)
-    for point, cost, decrease, norm in problem.euclidean_steps(here.point, here.unscaled, least):
-        if here.cost - cost > max(least, decrease / 4):
-            radius = FIRST_RADIUS * problem.typical_distance / scale.largest
-            step = Step(None, norm, here.cost - cost, 0.0, InnerStop.EUCLIDEAN_STEP)
-            return _only(step._replace(trial=(point, cost)), radius)
-    return None
-
-
-def _only(step: Step, radius: float) -> Follow:
-    return Follow(lambda _: step, radius)
+    tried = problem.euclidean_steps(here.point, here.unscaled, least)
+    found = next((s for s in tried if here.cost - s.cost > max(least, s.decrease / 4)), None)
+    if found is None:
+        return None
+    gain, trial = here.cost - found.cost, (found.point, found.cost)
+    step = Step(None, found.norm, gain, 0.0, InnerStop.EUCLIDEAN_STEP, trial=trial)
+    return Follow(lambda _: step, FIRST_RADIUS * problem.typical_distance / scale.largest)

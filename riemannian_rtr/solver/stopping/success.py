@@ -39,44 +39,45 @@ def verify_success(
 def _examine_the_free_entries(
     here: Iterate, progress: Progress, options: Options, probability: Callable[[], float]
 ) -> Action | None:
-    negligible = tolerances.negligible_gain(here, progress)
-    if here.scale.stage is Stage.PLATEAU and abs(here.cost) > negligible:
+    is_plateau = here.scale.stage is Stage.PLATEAU
+    if is_plateau and abs(here.cost) > tolerances.negligible_gain(here, progress):
         return Stop(Status.UNCERTIFIED, PLATEAU)
     least = certify(here, progress, options, probability) if options.certify else None
     if not isinstance(least, Curvature | None):
         return least
     newton = newton_step(here, progress, options, least)
+    tolerated = partial(tolerances.tolerated_gain, here, progress, options)
     # The checks come after the last product, since they free the memory that products need.
-    allowed = partial(tolerances.tolerated_gain, here, progress, options)
-    obstacle = (
+    return (
         diagnosis.fault_at_the_end(here, options)
         or euclidean_step(here, progress.rounding(here))
-        or way_down(here, _rays(here, least, newton), options, allowed)
+        or way_down(here, _rays(here, least, newton), options, tolerated)
+        or _verdict(here, progress, options, least, newton)
     )
-    if obstacle:
-        return obstacle
-    if least and not least.is_certified:  # one more step may remove what a gradient has caused
-        return Stop(Status.UNCERTIFIED) if progress.has_stalled else None
-    if newton and newton.is_promising:  # in a curved valley, its gain is on no straight line
-        return None if progress.has_stalled else newton.follow
-    hidden = max(progress.noise, newton.gain if newton and newton.gain > allowed(0.0) else 0.0)
-    if options.gradient_tolerance is None and not tolerances.is_settled(here, progress, hidden):
-        return Stop(Status.PRECISION_LIMIT)
-    return _success(here, options, least)
 
 
-def _rays(here: Iterate, least: Curvature | None, newton: Newton | None) -> Iterator[Ray]:
+def _rays(here: Iterate, least: Curvature | None, newton: Newton) -> Iterator[Ray]:
     """The directions of the search. Without a certificate, it looks for no saddle."""
-    model = here.model
-    if newton:
-        yield newton.ray
+    yield from newton.rays
     if least:
         yield from both_ways(here, least.direction)
         yield from both_ways(here, here.any_sample().direction)
-    if model.gradient_norm:
-        yield Ray(
-            model.vectors.scaled(-1 / model.gradient_norm, model.gradient), InnerStop.BOUNDARY
-        )
+    if norm := here.model.gradient_norm:
+        yield Ray(here.model.vectors.scaled(-1 / norm, here.model.gradient), InnerStop.BOUNDARY)
+
+
+def _verdict(
+    here: Iterate, progress: Progress, options: Options, least: Curvature | None, newton: Newton
+) -> Action | None:
+    """Success once the search has found nothing, unless the model or rounding leaves a doubt."""
+    if least and not least.is_certified:  # one more step may remove what a gradient has caused
+        return Stop(Status.UNCERTIFIED) if progress.has_stalled else None
+    if newton.promising_steps:  # in a curved valley, their gain is on no straight line
+        return None if progress.has_stalled else newton.promising_steps
+    hidden = max(progress.noise, newton.hidden_gain)
+    if options.gradient_tolerance is None and not tolerances.is_settled(here, progress, hidden):
+        return Stop(Status.PRECISION_LIMIT)
+    return _success(here, options, least)
 
 
 def _success(here: Iterate, options: Options, least: Curvature | None) -> Stop:

@@ -50,28 +50,24 @@ def _termination_test(
     """
     if here.model.dim == 0:
         return verify_success(here, progress, options, budget.spend_probability)
-    is_candidate = is_stationary and _may_end(progress, options, len(budget.history))
-    has_stagnated = progress.has_stalled or progress.has_just_stagnated
-    is_stuck = (
-        has_stagnated
-        and tolerances.absolute_gradient(here.problem, options) is None
-        and tolerances.is_nearly_stationary(here)
-    )
-    if renewal := _renewal(
-        here, progress, options, is_candidate or is_stuck or progress.has_stalled
-    ):
+    is_stuck = _is_stuck_at_rounding(here, progress, options)
+    may_end = is_stuck or (is_stationary and _may_end(progress, options, len(budget.history)))
+    if renewal := _renewal(here, progress, options, is_final=may_end or progress.has_stalled):
         return renewal
     if is_stuck or progress.has_stalled:
         progress = progress._replace(noise=max(progress.noise, hidden_gain(here)))
-    if (progress.has_stalled or progress.is_suspect) and (
-        cause := diagnosis.cause_of_failed_steps(here, progress)
-    ):
+    if (cause := diagnosis.cause_of_failed_steps(here, progress)) or not may_end:
         return cause
-    if not (is_candidate or is_stuck):
-        return None
     if options.is_papers_method:
         return _end_of_the_papers_method(here, progress)
     return verify_success(here, progress, options, budget.spend_probability)
+
+
+def _is_stuck_at_rounding(here: Iterate, progress: Progress, options: Options) -> bool:
+    """Whether steps no longer shrink a small gradient, for which no tolerance is fixed."""
+    has_stagnated = progress.has_stalled or progress.has_just_stagnated
+    adapts = tolerances.absolute_gradient(here.problem, options) is None
+    return has_stagnated and adapts and tolerances.is_nearly_stationary(here)
 
 
 def _may_end(progress: Progress, options: Options, iterations: int) -> bool:

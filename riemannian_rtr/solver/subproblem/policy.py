@@ -1,6 +1,7 @@
 """The shift, the noise and the residual target of the subproblem at a point."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -37,14 +38,7 @@ def subproblem_at(
     limits, shift = _limits(here, options, tolerance, target), _shift(here, options)
     method = Method(limits, shift, randomized, noise if randomized else 0.0, options.recycle)
 
-    # A list lets go of it after one use.
-    spare = [sample] if sample and method.noise and not here.model.preconditioner else []
-
-    def draw() -> Sample:
-        if here.model.preconditioner is None:
-            return spare.pop() if spare else here.model.sample(here.rng)
-        return Sample(here.model.random_direction(here.rng), None)  # ξ = P⁻¹b needs no Hb
-
+    draw = _noise_source(here, sample if method.noise else None)
     # Without a certificate, CG from noise is all that finds a saddle.
     is_last_look = randomized and not options.certify and here.model.gradient_norm <= tolerance
     solver = Subproblem if is_last_look else _solver(here, options)
@@ -66,6 +60,15 @@ def subproblem_at(
         if options.is_factoring
         else of_the_rest
     )
+
+
+def _noise_source(here: Iterate, sample: Sample | None) -> Callable[[], Sample]:
+    """Draws the directions of the noise. It lets go of `sample` after one use."""
+    model, rng = here.model, here.rng
+    if model.preconditioner is not None:
+        return lambda: Sample(model.random_direction(rng), None)  # ξ = P⁻¹b needs no Hb
+    spare = [sample] if sample else []
+    return lambda: spare.pop() if spare else model.sample(rng)
 
 
 def _unless_swallowed(here: Iterate, steps: Steps, others: Steps) -> Steps:
