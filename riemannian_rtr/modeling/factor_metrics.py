@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from ..arrays.trees import map_leaves
+from ..arrays.trees import leaves, map_leaves
 from ..arrays.types import Point, Vector
 from ..arrays.vectors import Vectors
 from ..manifolds.product import factor_spaces, has_frobenius_metric
@@ -42,3 +42,9 @@ class FactorMetrics(NamedTuple):
 
         spaces = factor_spaces(self.space, self.layout)
         return map_leaves(of_part, spaces, weights or map_leaves(lambda _: 1.0, spaces))
+
+    def unbounded_size(self) -> float:
+        spaces = leaves(factor_spaces(self.space, self.layout))
+        return max(
+            (s.point_size() for s in spaces if isinstance(s, UnboundedMetricSpace)), default=0.0
+        )

@@ -44,6 +44,9 @@ class Metrics(Protocol):
     def point(self, weights: Blockwise) -> Point:
         """The point with each factor scaled, so that its Frobenius norm is its size as a length."""
 
+    def unbounded_size(self) -> float:
+        """The largest such size among the factors whose metric is unbounded; 0 if there is none."""
+
 
 class LocalModel(NamedTuple):
     """m(v) = ⟨g, v⟩ + ½⟨v, Hv⟩ on a tangent space, built once for each accepted point."""

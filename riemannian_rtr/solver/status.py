@@ -190,7 +190,8 @@ MESSAGES = {
     ),
     Status.NONFINITE_HESSIAN: (
         "A Hessian product was not finite at this point, where the cost and gradient are. Look "
-        "for an overflow or a division by zero in the Hessian, or give the gradient alone."
+        "for an overflow or a division by zero in the Hessian, or give the gradient alone. If the "
+        "cost was still falling, it may be unbounded, as when a variance collapses."
     ),
     Status.RANK_DEFICIENT: (
         "The point has lost rank, so it has left the fixed-rank manifold, at gradient norm "
@@ -202,8 +203,8 @@ MESSAGES = {
     ),
 }
 SINGULARITY = (
-    "The cost appears to be unbounded below: it has fallen to {cost:.3g}, and grows ever steeper "
-    "towards a singular point. A likelihood does so when a variance collapses, on one sample or "
+    "The cost appears to be unbounded below: it has fallen to {cost:.3g} on the way to a singular "
+    "point, which rounding hides. A likelihood does so when a variance collapses, on one sample or "
     "for too few samples. Add a prior or a regularizer, or start elsewhere."
 )
 KINK = (

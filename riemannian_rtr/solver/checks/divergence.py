@@ -9,6 +9,9 @@ from ..status import SINGULARITY, STALLS, Status
 
 _DIVERGENCE_RATIO = 1e35
 """The ratio to the size of the start at which a point has diverged, or a step has vanished."""
+_NEAR_OVERFLOW = 0.45
+"""The power of the largest number that takes its place in single precision, where a square would
+soon overflow."""
 _COARSE = 1e-3
 """The share of the decrease that the point's last bit may be worth, before nothing is resolved."""
 
@@ -52,22 +55,32 @@ class Origin(NamedTuple):
         """The end of a run whose cost keeps falling: far from the start, or into a singularity."""
         problem, fall = here.problem, self.cost - here.cost
         limit = min(_DIVERGENCE_RATIO**2, math.sqrt(problem.largest))
-        has_left = (
-            fall > self.cost_size and problem.size(here.point) > _DIVERGENCE_RATIO * self.point_size
-        )
+        far = min(_DIVERGENCE_RATIO, problem.largest**_NEAR_OVERFLOW)
+        has_left = fall > self.cost_size and problem.size(here.point) > far * self.point_size
         if has_left or fall > limit * self.cost_size:
             return Stop(Status.UNBOUNDED)
         last_bit = problem.eps * here.point_norm
         is_coarse = here.scale.curvature * last_bit * last_bit > _COARSE * fall > 0
-        return self._singularity(here, problem.eps**-0.5 if is_coarse else limit)
+        is_singular = self._steepening(here) > (problem.eps**-0.5 if is_coarse else limit)
+        return _singularity(here) if is_singular else None
 
     def explained(self, stop: Stop, here: Iterate) -> Stop:
         """The same stop, unless it is a stall at a singularity."""
-        is_stall = stop.status in STALLS and here.cost < self.cost
-        return (self._singularity(here, here.problem.eps**-0.5) if is_stall else None) or stop
+        if stop.status not in STALLS or not here.cost < self.cost:
+            return stop
+        is_singular = _is_at_the_boundary(here) or self._steepening(here) > here.problem.eps**-0.5
+        return _singularity(here) if is_singular else stop
 
-    def _singularity(self, here: Iterate, growth: float) -> Stop | None:
-        """On the way to a minimizer or a kink, the gradient does not grow by such a factor."""
-        steepness = here.problem.euclidean_gradient_norm(here.point, here.unscaled)
-        is_singular = steepness > growth * self.steepness
-        return Stop(Status.UNBOUNDED, SINGULARITY.format(cost=here.cost)) if is_singular else None
+    def _steepening(self, here: Iterate) -> float:
+        """The growth of the gradient. On the way to a minimizer or a kink it stays moderate."""
+        return here.problem.euclidean_gradient_norm(here.point, here.unscaled) / self.steepness
+
+
+def _is_at_the_boundary(here: Iterate) -> bool:
+    """Whether an unbounded metric has grown so far that rounding the point is a notable step."""
+    eps, metrics = here.problem.eps, here.whole.metrics
+    return metrics is not None and eps * metrics.unbounded_size() > math.cbrt(eps)
+
+
+def _singularity(here: Iterate) -> Stop:
+    return Stop(Status.UNBOUNDED, SINGULARITY.format(cost=here.cost))

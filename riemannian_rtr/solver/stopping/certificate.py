@@ -40,8 +40,8 @@ class Curvature(NamedTuple):
     """The ε of the claim."""
     ritz_value: float | None = None
     """After a pass, the least curvature over all of CG's directions, where that is known."""
-    newton_length: float = math.inf
-    """After a pass, an estimate of ‖(H + εI)⁻¹g‖."""
+    flat_slope: float = math.inf
+    """After a pass, an estimate of ε‖(H + εI)⁻¹g‖: the gradient along curvatures below ε."""
     is_partial: bool = False
     """Whether the pass leaves out entries on their bounds, along which a search found nothing."""
 
@@ -90,11 +90,10 @@ def least_curvature(
     # The solution y is one step of inverse iteration, and ⟨y, (H + εI)y⟩ is twice the decrease.
     verdict = _verdict(cg, True, cg.v, 2 * cg.decrease)
     # ⟨g, y⟩ is ⟨(H + εI)⁻¹g, b⟩, and b sees about 1/√d of any vector.
-    length = math.sqrt(model.dim) * abs(model.inner(model.gradient, cg.v))
-    verdict = verdict._replace(newton_length=length)
-    if model.preconditioner is not None:  # which changes the Ritz values
-        return verdict
-    return verdict._replace(ritz_value=_least_ritz_value(coefficients) - tolerance)
+    flat_slope = tolerance * math.sqrt(model.dim) * abs(model.inner(model.gradient, cg.v))
+    # A preconditioner changes the Ritz values.
+    ritz_value = None if model.preconditioner else _least_ritz_value(coefficients) - tolerance
+    return verdict._replace(ritz_value=ritz_value, flat_slope=flat_slope)
 
 
 def _least_ritz_value(coefficients: list[tuple[float, float]]) -> float:

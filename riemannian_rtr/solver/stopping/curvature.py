@@ -34,7 +34,8 @@ def certify(
 ) -> Curvature | Action:
     """Test the curvature. Return the verdict, or what must be done first.
 
-    If negative curvature leads to no lower cost, the verdict is that at the widest ε.
+    It is the verdict at the widest ε if negative curvature leads to no lower cost, or if the finer
+    test that a preconditioner calls for does not end.
     """
     sample = here.model.sample(here.rng)
     tolerance = tolerances.curvature_tolerance(here, options, tight=tight)
@@ -43,21 +44,19 @@ def certify(
         tolerance = max(tolerance, SIGNIFICANCE * asymmetry)  # if it is the error of differences
         if fault := diagnosis.cause_of_asymmetry(here, progress, options, asymmetry):
             return fault
-    may_refine = tight and options.curvature_tolerance is None
-    finer = tolerances.finer_tolerance(here, tolerance, asymmetry) if may_refine else tolerance
+    finer = tolerances.finer_tolerance(here, options, tolerance, asymmetry) if tight else tolerance
     gain = tolerances.negligible_gain(here, progress)
+    widened = partial(certify, here, progress, options, probability, tight=False)
     try:
         least = CurvatureTest(here, tolerance, finer, probability, options).verdict(gain, sample)
     except OutOfIterations:
-        return _rescaling(here, None) or Stop(Status.UNCERTIFIED)
-    if not least.is_certified:
-        if way := way_down(here, both_ways(here, least.direction), options, lambda _: gain):
-            return way
-        widest = tolerances.curvature_tolerance(here, options, tight=False)
-        may_widen = tight and least.rayleigh_quotient > -widest
-        return certify(here, progress, options, probability, tight=False) if may_widen else least
-    least = least._replace(tolerance=tolerance)
-    return _rescaling(here, least) or least
+        was_finer = here.model.preconditioner and finer < tolerance
+        return _rescaling(here, None) or (widened() if was_finer else Stop(Status.UNCERTIFIED))
+    if least.is_certified:
+        return _rescaling(here, least) or least
+    widest = tolerances.curvature_tolerance(here, options, tight=False)
+    way = way_down(here, both_ways(here, least.direction), options, lambda _: gain)
+    return way or (widened() if max(finer, -least.rayleigh_quotient) < widest else least)
 
 
 def _rescaling(here: Iterate, least: Curvature | None) -> Replace | None:
@@ -86,11 +85,11 @@ class CurvatureTest(NamedTuple):
     def verdict(self, negligible_gain: float, sample: Sample | None = None) -> Curvature:
         """A pass, or a way down that the bounds allow. It takes over `sample`."""
         least = self.on(self.here.model, sample)
-        if least.is_certified or (step_bounds := self.here.step_bounds) is None:
-            return least
-        return in_the_cone(
-            self.here, step_bounds, least, self.on, self.finer, SIGNIFICANCE * negligible_gain
-        )
+        if not least.is_certified and (step_bounds := self.here.step_bounds) is not None:
+            least = in_the_cone(
+                self.here, step_bounds, least, self.on, self.finer, SIGNIFICANCE * negligible_gain
+            )
+        return least._replace(tolerance=self.tolerance)
 
     def on(self, model: LocalModel, sample: Sample | None = None) -> Curvature:
         """The verdict on a model, whatever the bounds."""

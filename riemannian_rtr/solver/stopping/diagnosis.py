@@ -117,7 +117,5 @@ def unexplained_stall(here: Iterate, options: Options) -> Stop:
         return Stop(Status.UNCERTIFIED)
     if not tolerances.is_nearly_stationary(here):
         return Stop(Status.RADIUS_COLLAPSED)
-    if given is None:
-        return Stop(Status.PRECISION_LIMIT)
-    message = TOLERANCE_BELOW_ROUNDING.format(gradient_norm=gradient_norm, tolerance=given)
-    return Stop(Status.PRECISION_LIMIT, message)
+    message = TOLERANCE_BELOW_ROUNDING.format(gradient_norm=gradient_norm, tolerance=given or 0)
+    return Stop(Status.PRECISION_LIMIT, "" if given is None else message)

@@ -27,7 +27,7 @@ class Newton(NamedTuple):
     promising_steps: Follow | None = None
     """If the model expects a gain that counts, and that the gradient's error does not explain."""
     hidden_gain: float = 0.0
-    """Or else the gain that it does explain."""
+    """Or else a gain that may be real, but that no step can be trusted to find."""
 
 
 def newton_step(
@@ -35,9 +35,7 @@ def newton_step(
 ) -> Newton:
     """Solve Newton's equation without a shift, unless it is sure that nothing is left to gain."""
     model, negligible = here.model, tolerated_gain(here, progress, options, 0.0)
-    residual = NEGLIGIBLE * model.gradient_norm if progress.stagnant else math.inf
-    if least:
-        residual = _residual_target(here, least, negligible, options.is_factoring)
+    residual = _residual_target(here, progress, options, least, negligible)
     if options.gradient_tolerance is not None or not residual < model.gradient_norm:
         return Newton()
     # A shift that only covers what negative curvature the certificate has let pass limits nothing.
@@ -46,36 +44,46 @@ def newton_step(
     radius = here.long_step * here.scale.radius_per_length
     near = steps(radius)
     far = steps(radius / here.problem.eps) if near.stop is InnerStop.BOUNDARY else near
-    rays = (
-        (Ray(model.vectors.scaled(1 / far.norm, far.vector), far.stop, far.norm),)
-        if far.norm
-        else ()
-    )
-    if (gain := _expected_gain(here, near)) <= negligible:
-        return Newton(rays)
-    if gain <= SIGNIFICANCE * abs(model.inner(gradient_error(here), near.vector)):
-        return Newton(rays, hidden_gain=gain)
-    return Newton(rays, Follow(steps, near.path_length))
+    ray = Ray(model.vectors.scaled(1 / (far.norm or 1), far.vector), far.stop, far.norm)
+    gain, hidden = _gains(here, least, near, shift)
+    if gain > negligible and gain > SIGNIFICANCE * abs(
+        model.inner(gradient_error(here), near.vector)
+    ):
+        return Newton((ray,), Follow(steps, near.path_length))
+    return Newton((ray,), hidden_gain=hidden if hidden > negligible else 0.0)
 
 
-def _residual_target(here: Iterate, least: Curvature, negligible: float, has_factor: bool) -> float:
+def _residual_target(
+    here: Iterate, progress: Progress, options: Options, least: Curvature | None, negligible: float
+) -> float:
     """The residual that leaves a negligible gain. The certificate's solve tells what to expect."""
     model, slope, h = here.model, here.model.gradient_norm, here.scale.curvature
-    # The part of the gradient along curvatures that the certificate's shift has covered. If the
-    # solution lies along those, its direction shows that part, however little of them b had.
+    if least is None:  # then only a run that is stuck needs the step
+        return NEGLIGIBLE * slope if progress.stagnant else math.inf
+    # If the solution lies along low curvatures, it shows their slope however little of them b had.
     is_aligned = least.rayleigh_quotient < math.sqrt(least.shift * h)
-    along = abs(model.inner(model.gradient, least.direction)) if is_aligned else 0.0
-    flat = max(along, least.shift * least.newton_length)
+    flat = max(least.flat_slope, is_aligned * abs(model.inner(model.gradient, least.direction)))
     is_bounded_below = (least.ritz_value or 0.0) > SIGNIFICANCE * least.shift
     enough = math.sqrt(min(abs(least.rayleigh_quotient), h) * negligible / 2)
-    if has_factor or (flat > _FLAT_SHARE * slope and not is_bounded_below):
-        return min(enough, NEGLIGIBLE * (slope if has_factor else min(flat, slope)))
-    return enough if SIGNIFICANCE * slope * least.newton_length / 2 > negligible else math.inf
+    if options.is_factoring or (flat > _FLAT_SHARE * slope and not is_bounded_below):
+        return min(enough, NEGLIGIBLE * (slope if options.is_factoring else min(flat, slope)))
+    return (
+        enough
+        if SIGNIFICANCE * slope * least.flat_slope / 2 > negligible * least.shift
+        else math.inf
+    )
 
 
-def _expected_gain(here: Iterate, step: Step) -> float:
-    """The model's decrease; unknown, and so infinite, if the solve was cut short."""
-    if step.stop is InnerStop.NEGATIVE_CURVATURE:  # the certificate has judged all but its slope
+def _gains(here: Iterate, least: Curvature | None, step: Step, shift: float) -> tuple[float, float]:
+    """What the model expects of a step, and what a step of its length might gain at most."""
+    gain = math.inf if step.stop is InnerStop.ITERATION_LIMIT else step.predicted
+    is_convex = step.stop is not InnerStop.NEGATIVE_CURVATURE
+    if not is_convex:  # the certificate has judged all but its slope, which holds only over ℓ
         slope = -here.model.inner(here.model.gradient, step.vector)
-        return slope * here.scale.length / here.long_step
-    return math.inf if step.stop is InnerStop.ITERATION_LIMIT else step.predicted
+        gain = slope * here.scale.length / here.long_step
+    if least is None or (is_convex and not shift):
+        return gain, gain
+    # The model has no minimizer, so only the slope along its flat directions bounds the gain.
+    return gain, max(
+        gain, SIGNIFICANCE * min(least.flat_slope, here.model.gradient_norm) * here.long_step
+    )

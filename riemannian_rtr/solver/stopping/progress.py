@@ -50,10 +50,8 @@ class Progress(NamedTuple):
             noise_has_acted=(self.noise_has_acted or was_stationary) and not found_a_way_down,
         )
         if here.cost < cost - rounding:
-            last_progress = here.cost, here.resolved_gradient_norm
-            return record._replace(
-                last_progress=last_progress, stagnant=0, nonfinite=trial.nonfinite
-            )
+            lowest = here.cost, here.resolved_gradient_norm
+            return record._replace(last_progress=lowest, stagnant=0, nonfinite=trial.nonfinite)
         if here.resolved_gradient_norm < (1 - _PROGRESS) * slope:
             return record._replace(last_progress=(cost, here.resolved_gradient_norm), stagnant=0)
         if record.radius_is_adjusting(is_visible):
@@ -78,8 +76,7 @@ class Progress(NamedTuple):
     def has_stalled(self) -> bool:
         """Whether further iterations are futile."""
         # Near the origin, floating point would let the radius shrink for a thousand iterations.
-        last = self.last
-        is_void = last.is_mispredicted and self.origin.dwarfs(last.unscaled_norm)
+        is_void = self.last.is_mispredicted and self.origin.dwarfs(self.last.unscaled_norm)
         return self.stagnant >= _PATIENCE or is_void
 
     @property

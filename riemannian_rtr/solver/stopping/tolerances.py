@@ -41,17 +41,12 @@ def gradient_bound(problem: Problem) -> float:
     return _GRADIENT_BY_DIFFERENCES if problem.derivatives.gradient_error else GRADIENT
 
 
-def acceptable_gradient(problem: Problem) -> float:
-    """The bound that the precision of the point allows, where nothing is known of the scale."""
-    return gradient_bound(problem) if problem.eps < GRADIENT**2 else math.sqrt(GRADIENT)
-
-
 def absolute_gradient(problem: Problem, options: Options) -> float | None:
     """The tolerance that the user or the paper's settings fix; None if it follows the scale."""
     if options.gradient_tolerance is None and options.is_papers_method:
-        return acceptable_gradient(problem)
-    given: float | None = options.gradient_tolerance
-    return given
+        is_double = problem.eps < GRADIENT * GRADIENT
+        return gradient_bound(problem) if is_double else math.sqrt(GRADIENT)
+    return options.gradient_tolerance
 
 
 def inexact_target(here: Iterate, options: Options) -> float | None:
@@ -92,13 +87,10 @@ def is_nearly_stationary(here: Iterate) -> bool:
 
 def negligible_gain(here: Iterate, progress: Progress) -> float:
     """A decrease of the cost that is not worth another step."""
-    size = abs(here.cost)
     # Towards a flat minimum each digit costs iterations, which only few variables can afford.
-    is_slow = progress.last.misfit > MISFIT and not (
-        here.problem.is_small and here.resolved_gradient_norm
-    )
     # Nor can a later solve of the run afford them, since a penalty makes the valley narrow.
-    is_slow |= progress.origin.earlier_gain > 0
+    size, is_cheap = abs(here.cost), here.problem.is_small and here.resolved_gradient_norm
+    is_slow = (progress.last.misfit > MISFIT and not is_cheap) or progress.origin.earlier_gain > 0
     has_vanished = size <= (_VANISHED_SLOWLY if is_slow else _VANISHED) * progress.gain(here)
     return max(progress.rounding(here), 2 * size if has_vanished else 0.0)
 
@@ -139,7 +131,7 @@ def curvature_tolerance(here: Iterate, options: Options, *, tight: bool) -> floa
     scale, given = here.scale, options.gradient_tolerance
     to_scaled = scale.smallest * scale.smallest
     if options.curvature_tolerance is not None:
-        return float(options.curvature_tolerance) * to_scaled
+        return options.curvature_tolerance * to_scaled
     bound, wanted = CURVATURE, CURVATURE * scale.curvature
     if given is not None:
         bound = min(bound, math.sqrt(given or here.problem.eps))
@@ -157,9 +149,10 @@ def hessian_error(here: Iterate, options: Options) -> float:
     return max(LEAST_OVERLAP * widest / math.sqrt(here.model.dim), curvature_rounding(here))
 
 
-def finer_tolerance(here: Iterate, tolerance: float, asymmetry: float) -> float:
+def finer_tolerance(here: Iterate, options: Options, tolerance: float, asymmetry: float) -> float:
     """The least negative curvature that CG resolves on its way to ε, and that is surely real."""
     implied = here.model.gradient_norm / here.scale.length  # beside minimizers not isolated
-    return max(
+    finer = max(
         _RESOLVED * tolerance, SIGNIFICANCE * max(curvature_rounding(here), asymmetry, implied)
     )
+    return finer if options.curvature_tolerance is None else tolerance
