@@ -1,5 +1,6 @@
 """Sizes of points and vectors in the metric, for each factor of a product."""
 
+import math
 from typing import Any, NamedTuple
 
 from ..arrays.trees import leaves, map_leaves
@@ -33,11 +34,13 @@ class FactorMetrics(NamedTuple):
         plain = blockwise.magnitudes(self.layout, u)
         return map_leaves(ratio, self.layout, self.magnitudes(u), plain)
 
-    def point(self, weights: Blockwise) -> Point:
+    def point(self, weights: Blockwise, *, for_rounding: bool) -> Point:
         def of_part(space: TangentSpace, weight: float) -> Point:
             if isinstance(space, UnboundedMetricSpace):
                 unit = space.x / abs(space.x).max().clip(min=1 / self.vectors.largest)
-                return space.point_size() / (blockwise.magnitudes(False, unit) or 1.0) * unit
+                size = space.point_size()
+                size = size if for_rounding else min(size, math.sqrt(math.prod(unit.shape)))
+                return size / (blockwise.magnitudes(False, unit) or 1.0) * unit
             return space.x if weight == 1 else blockwise.multiply(weight, space.x)
 
         spaces = factor_spaces(self.space, self.layout)

@@ -152,8 +152,11 @@ class Iterate:
     @cached
     def scaled_point(self) -> Point:
         """D⁻¹x without the active entries, and with each factor at its size in the metric."""
-        metrics = self.whole.metrics
-        x = self.point if metrics is None else metrics.point(self.scale.weights)
+        return self._scaled_point(for_rounding=True)
+
+    def _scaled_point(self, *, for_rounding: bool) -> Point:
+        metrics, weights = self.whole.metrics, self.scale.weights
+        x = self.point if metrics is None else metrics.point(weights, for_rounding=for_rounding)
         x = x if self.active is None else without(self.active, x)
         return x if self.scale.factors is None else blockwise.divide(x, self.scale.factors)
 
@@ -165,13 +168,20 @@ class Iterate:
 
     @cached
     def point_norm(self) -> float:
-        """The size of the point, as a length in the scaled variables."""
+        """The size of the point in the scaled variables. Its rounding error is eps times this."""
         return self.problem.size(self.scaled_point)
+
+    @cached
+    def extent(self) -> float:
+        """The length of a step that is as large as the point."""
+        if not self.problem.metric_is_unbounded:
+            return self.point_norm
+        return self.problem.size(self._scaled_point(for_rounding=False))
 
     @property
     def long_step(self) -> float:
         """The length of a long step: ℓ, or the size of the point if that is more."""
-        return max(self.scale.length, self.point_norm)
+        return max(self.scale.length, self.extent)
 
     @property
     def ambient_slopes(self) -> Blockwise:
@@ -260,7 +270,7 @@ class Iterate:
 
     def gradient_beyond_rounding(self) -> Vector:
         """The scaled gradient without its entries whose Newton step is in the last bits of x."""
-        terms = self.scale.curvature + self.ambient_slope / self.long_step
+        terms = self.scale.curvature + self.ambient_slope / max(self.long_step, self.point_norm)
         return self.beyond_rounding(self.model.gradient, terms)
 
     @property

@@ -41,8 +41,12 @@ class Metrics(Protocol):
     def weights(self, u: Vector) -> Blockwise:
         """For each factor of a random vector, its norm over its Frobenius norm."""
 
-    def point(self, weights: Blockwise) -> Point:
-        """The point with each factor scaled, so that its Frobenius norm is its size as a length."""
+    def point(self, weights: Blockwise, *, for_rounding: bool) -> Point:
+        """The point with each factor scaled, so that its Frobenius norm is its size as a length.
+
+        `for_rounding`, that is the size which eps turns into its rounding error. Near a boundary
+        where the metric is unbounded, it far exceeds any step.
+        """
 
     def unbounded_size(self) -> float:
         """The largest such size among the factors whose metric is unbounded; 0 if there is none."""

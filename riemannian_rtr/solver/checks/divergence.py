@@ -12,8 +12,8 @@ _DIVERGENCE_RATIO = 1e35
 _NEAR_OVERFLOW = 0.45
 """The power of the largest number that takes its place in single precision, where a square would
 soon overflow."""
-_COARSE = 1e-3
-"""The share of the decrease that the point's last bit may be worth, before nothing is resolved."""
+_NOTABLE = 1e-3
+"""The share from which a fall of the cost, or the worth of the point's last bit, counts."""
 
 
 class Origin(NamedTuple):
@@ -60,26 +60,37 @@ class Origin(NamedTuple):
         if has_left or fall > limit * self.cost_size:
             return Stop(Status.UNBOUNDED)
         last_bit = problem.eps * here.point_norm
-        is_coarse = here.scale.curvature * last_bit * last_bit > _COARSE * fall > 0
+        is_coarse = here.scale.curvature * last_bit * last_bit > _NOTABLE * fall > 0
         is_singular = self._steepening(here) > (problem.eps**-0.5 if is_coarse else limit)
         return _singularity(here) if is_singular else None
 
     def explained(self, stop: Stop, here: Iterate) -> Stop:
         """The same stop, unless it is a stall at a singularity."""
-        if stop.status not in STALLS or not here.cost < self.cost:
+        if stop.status not in STALLS:
             return stop
-        is_singular = _is_at_the_boundary(here) or self._steepening(here) > here.problem.eps**-0.5
-        return _singularity(here) if is_singular else stop
+        is_steep = self._steepening(here) > here.problem.eps**-0.5
+        return _singularity(here) if is_steep else self.collapse(here) or stop
+
+    def collapse(self, here: Iterate) -> Stop | None:
+        """The end of a run that still falls so near a boundary that rounding is a notable step.
+
+        Towards a finite infimum there, an unbounded metric would have made the gradient vanish.
+        """
+        eps, metrics = here.problem.eps, here.whole.metrics
+        is_at_the_boundary = metrics and eps * metrics.unbounded_size() > math.cbrt(eps)
+        is_falling = here.cost < self.cost and here.unscaled.gradient_norm > math.cbrt(eps) * abs(
+            here.cost
+        )
+        return _singularity(here) if is_at_the_boundary and is_falling else None
 
     def _steepening(self, here: Iterate) -> float:
-        """The growth of the gradient. On the way to a minimizer or a kink it stays moderate."""
+        """The growth of the gradient, if the cost has fallen notably, or else 0.
+
+        On the way to a minimizer or a kink it stays moderate.
+        """
+        if not self.cost - here.cost > _NOTABLE * abs(self.cost):
+            return 0.0
         return here.problem.euclidean_gradient_norm(here.point, here.unscaled) / self.steepness
-
-
-def _is_at_the_boundary(here: Iterate) -> bool:
-    """Whether an unbounded metric has grown so far that rounding the point is a notable step."""
-    eps, metrics = here.problem.eps, here.whole.metrics
-    return metrics is not None and eps * metrics.unbounded_size() > math.cbrt(eps)
 
 
 def _singularity(here: Iterate) -> Stop:

@@ -21,7 +21,7 @@ def next_radius(
     """The radius after a trial. `share` is below 1 if backtracking has shortened the step."""
     if step.trial and trial.accepted:  # it says nothing of the model
         return radius
-    if share < 1:
+    if share < 1 and trial.accepted:
         return min(1.0, RADIUS_OVER_STEP * share) * radius
     if trial.nonfinite is Status.NONFINITE_GRADIENT and step.path_length:
         radius = min(radius, step.path_length * here.scale.axis)  # or it would land there again

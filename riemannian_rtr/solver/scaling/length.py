@@ -42,9 +42,9 @@ def first_length(here: Iterate) -> tuple[float, bool]:
     sample, curvature = here.any_sample(), here.scale.curvature
     guess = here.scale.length
     if here.scale.equilibrated:  # the old length means nothing now
-        guess = here.point_norm or scanned_length(here, sample.direction)[0]
+        guess = here.extent or scanned_length(here, sample.direction)[0]
     newton = here.model.gradient_norm / curvature if curvature else 0.0
-    if_quadratic = max(here.point_norm, newton) or guess
+    if_quadratic = max(here.extent, newton) or guess
     shortest, longest = (multiple * guess for multiple in _GUESS_RANGE)
     exact = MANY_ROUNDINGS * max(here.problem.eps, here.model.hessian_error)
     if misfit(here, sample, NEGLIGIBLE * shortest) <= MISFIT:
@@ -63,7 +63,7 @@ def scanned_length(here: Iterate, direction: Vector) -> tuple[float, bool]:
     guess = here.scale.length
     length, is_quadratic = quadratic_range(line, guess, here.cost, here.problem.eps)
     if is_quadratic:
-        return max(length, here.point_norm) or guess, True
+        return max(length, here.extent) or guess, True
     is_near = _SCANNED_RANGE[0] <= length / guess <= _SCANNED_RANGE[1]
     return guess if is_near and not here.scale.equilibrated else length, False
 

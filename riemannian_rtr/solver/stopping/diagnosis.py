@@ -58,6 +58,7 @@ def cause_of_failed_steps(here: Iterate, progress: Progress) -> Action | None:
     wall = progress.has_stalled and progress.nonfinite
     return (
         random_cost(here, progress)
+        or progress.origin.collapse(here)
         or euclidean_step(here, progress.rounding(here))
         or wrong_gradient(here)
         or _wrong_hessian(here)

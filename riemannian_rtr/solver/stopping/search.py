@@ -70,7 +70,10 @@ def _until_the_cost_rises(
     problem, scale, lowest = here.problem, here.scale, here.cost
     # Along a typical curvature, one step of this length shows the rise.
     t = _GROWTH * math.sqrt(negligible / scale.curvature) if scale.curvature else math.inf
-    t = max(min(t, here.check_distance), CANCELLATION * problem.eps * here.long_step)
+    t = max(
+        min(t, here.check_distance),
+        CANCELLATION * problem.eps * max(here.long_step, here.point_norm),
+    )
     limit = min(max_radius, problem.typical_distance if problem.compact else math.inf)
     stretch = here.unscaled.norm(here.tangent(ray.direction)) or 1.0
     longest = min(here.long_step / problem.eps, limit / stretch)

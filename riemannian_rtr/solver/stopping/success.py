@@ -39,9 +39,6 @@ def verify_success(
 def _examine_the_free_entries(
     here: Iterate, progress: Progress, options: Options, probability: Callable[[], float]
 ) -> Action | None:
-    is_plateau = here.scale.stage is Stage.PLATEAU
-    if is_plateau and abs(here.cost) > tolerances.negligible_gain(here, progress):
-        return Stop(Status.UNCERTIFIED, PLATEAU)
     least = certify(here, progress, options, probability) if options.certify else None
     if not isinstance(least, Curvature | None):
         return least
@@ -70,6 +67,9 @@ def _verdict(
     here: Iterate, progress: Progress, options: Options, least: Curvature | None, newton: Newton
 ) -> Action | None:
     """Success once the search has found nothing, unless the model or rounding leaves a doubt."""
+    is_zero = abs(here.cost) <= tolerances.negligible_gain(here, progress)
+    if here.scale.stage is Stage.PLATEAU and not is_zero:
+        return Stop(Status.UNCERTIFIED, PLATEAU)
     if least and not least.is_certified:  # one more step may remove what a gradient has caused
         return Stop(Status.UNCERTIFIED) if progress.has_stalled else None
     if newton.promising_steps:  # in a curved valley, their gain is on no straight line

@@ -31,13 +31,14 @@ def test_an_ill_conditioned_fit_reaches_the_cost_of_lapacks_solution(case):
 
 
 @pytest.mark.parametrize("n", [20, 51, 120])
-def test_a_small_gradient_does_not_hide_two_nearly_equal_features(n):
+@pytest.mark.parametrize("factorize", [None, False])
+def test_a_small_gradient_does_not_hide_two_nearly_equal_features(n, factorize):
     rng = np.random.default_rng(0)
     X, z = rng.standard_normal((400, n)), rng.standard_normal(400)
     y = X @ rng.standard_normal(n) + z + 0.1 * rng.standard_normal(400)
     X[:, 1] = X[:, 0] + 1e-7 * z
     problem = lambda w: anp.mean((X @ w - y) ** 2), m.Euclidean(n), np.zeros(n)
-    result = certified(*problem)
+    result = certified(*problem, factorize=factorize)
     assert result.cost == pytest.approx(problem[0](np.linalg.lstsq(X, y, rcond=None)[0]), rel=1e-4)
 
 
