@@ -108,7 +108,9 @@ class MethodOfMultipliers:
 
         # A stall may be a saddle point of the violation, which only the full tests would leave.
         target = None if state.stalls >= 2 else partial(self._target, penalty)
-        options = self._options.replaced(inexact=target, backtracks=penalty.has_kinks)
+        options = self._options.replaced(
+            inexact=target, is_penalized=True, backtracks=penalty.has_kinks
+        )
         return self._constrained.run.solve(options, abandon, state.outcome)
 
     def _target(self, penalty: Penalty, here: Iterate) -> float | None:
@@ -116,7 +118,7 @@ class MethodOfMultipliers:
         e = penalty.errors(self._lagrangian.values(here.point).constraints)
         if self._sizes.tolerate(e):
             return None
-        allowed = _INEXACTNESS * math.sqrt(self._sizes.cost * (e @ (penalty.weights * e)))
+        allowed = _INEXACTNESS * math.sqrt(self._sizes.cost) * math.sqrt(e @ (penalty.weights * e))
         slope = self._slope(here)
         return allowed * here.model.gradient_norm / slope if slope else 0.0
 

@@ -12,7 +12,7 @@ import numpy as np
 from ..arrays import library_of
 from ..arrays.trees import leaves, map_leaves
 from ..arrays.types import Array, Point
-from ..margins import FEW_ROUNDINGS, NEGLIGIBLE
+from ..margins import CANCELLATION, FEW_ROUNDINGS, NEGLIGIBLE
 from ..modeling.run import Run
 from ..solver.blockwise import Blockwise, apply, multiply
 from ..solver.iterate import Iterate
@@ -193,4 +193,17 @@ def _variation(here: Iterate) -> tuple[Scale, float]:
     curvature = (
         measured.scale.curvature if is_current else here.model.norm(here.any_sample().product)
     )
-    return here.scale, max(here.model.gradient_norm / root, curvature)
+    return here.scale, max(here.model.gradient_norm / root, _lasting(here, curvature))
+
+
+def _lasting(here: Iterate, curvature: float) -> float:
+    """The curvature, unless the cost's change over a typical step shows that it holds only here.
+
+    Beside a bound it may be all but infinite, as that of an entropy is.
+    """
+    if here.problem.box is None:
+        return curvature
+    u = here.model.random_direction(here.rng)
+    costs = (here.tentative_step(here.model.vectors.scaled(sign, u))[1] for sign in (1, -1))
+    change = max(abs(cost - here.cost) for cost in costs)
+    return change if curvature > CANCELLATION * change > 0 else curvature

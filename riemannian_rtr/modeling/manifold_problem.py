@@ -111,7 +111,8 @@ class ManifoldProblem:
         return self.oracle.derivatives
 
     def size(self, x: Point) -> float:
-        return self.points.norm(x)
+        norm = self.points.norm(x)
+        return norm if norm < math.inf else safe_norm(self.points.dot, self.points, x)
 
     def euclidean_gradient_norm(self, x: Point, model: LocalModel) -> float:
         if not self.metric_is_unbounded:

@@ -143,6 +143,8 @@ class Options:
     inexact: "Callable[[Iterate], float | None] | None" = None
     """For a solve that others follow: the scaled gradient norm at which it ends untested, or None
     where the usual tests apply."""
+    is_penalized: bool = False
+    """Whether the cost has a penalty, whose steep walls are no singularity."""
     backtracks: bool = False
     """Whether a poor step is shortened before it is rejected."""
 

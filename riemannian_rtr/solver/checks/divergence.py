@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple, Self
 
 from ..iterate import Iterate
+from ..options import Options
 from ..record.budget import Stop
 from ..status import SINGULARITY, STALLS, Status
 
@@ -32,7 +33,7 @@ class Origin(NamedTuple):
     """The norm of the Euclidean gradient, or one that is typical around the start."""
 
     @classmethod
-    def at(cls, here: Iterate, cost_at_x0: float) -> Self:
+    def at(cls, here: Iterate, cost_at_x0: float, options: Options) -> Self:
         """Those of a start, in a run that began at that cost."""
         problem, scale, length = here.problem, here.scale, here.scale.length
         size = (
@@ -42,6 +43,7 @@ class Origin(NamedTuple):
         steepness = max(
             problem.euclidean_gradient_norm(here.point, here.unscaled), size / point_size
         )
+        steepness = math.inf if options.is_penalized else steepness
         earlier_gain = max(0.0, cost_at_x0 - here.cost)
         return cls(
             here.cost, earlier_gain, size, point_size, here.long_step * scale.largest, steepness

@@ -24,7 +24,7 @@ from ..subproblem.projection import short_of_the_bounds
 from ..subproblem.steps import Step, Steps, Trial
 from .backtracking import backtracked
 from .fallback import hessian_fallback, with_hessian_fallback
-from .radius import next_radius
+from .radius import next_radius, rescaled_radius
 from .ratio import as_rounded, noise_after, ratio
 from .start import Start, calibrated, largest_radius, with_length
 
@@ -68,7 +68,7 @@ def solve(
 
     A caller may solve again with the same budget, from anywhere and with other options.
     """
-    state = _State(*start, Progress(Origin.at(start.iterate, budget.cost_at_x0)))
+    state = _State(*start, Progress(Origin.at(start.iterate, budget.cost_at_x0, options)))
     del start  # or it would stay in memory for the whole solve
     _note(state, options, budget)
     budget.begin()
@@ -178,7 +178,7 @@ def _within_max_radius(
 def _replaced(state: _State, replacement: Replace) -> _State:
     """The state with another model of the same point."""
     here, before = replacement.iterate, state.here.scale
-    radius = state.radius * here.scale.stretch / before.stretch
+    radius = rescaled_radius(here, before, state.radius, state.progress.last)
     if replacement.restart:
         here, first = with_hessian_fallback(calibrated, here)
         return _State(here, max(radius, first), Progress(state.progress.origin))

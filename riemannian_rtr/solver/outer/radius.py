@@ -2,7 +2,7 @@
 
 from ..iterate import Iterate
 from ..options import Options
-from ..scale import SHRINK
+from ..scale import SHRINK, Scale
 from ..status import Status
 from ..subproblem.steps import Step, Trial
 from .backtracking import RADIUS_OVER_STEP
@@ -49,3 +49,12 @@ def _growth(here: Iterate, step: Step, trial: Trial, options: Options) -> float:
         return 2.0
     error = abs(trial.actual - step.predicted - step.damping)
     return _LEAP if error <= (1 / _LEAP if step.is_factored else _EXACT) * trial.actual else 2.0
+
+
+def rescaled_radius(here: Iterate, before: Scale, radius: float, last: Trial) -> float:
+    """The radius in a new scale."""
+    radius *= here.scale.stretch / before.stretch
+    if not here.scale.equilibrated or (last.norm and last.misfit <= _EXACT):
+        return radius
+    # A radius in units of √cost would outlive a falling cost.
+    return min(radius, here.long_step * here.scale.radius_per_length * here.scale.axis)

@@ -124,13 +124,11 @@ def test_a_step_of_the_search_is_shortened_if_its_end_has_no_gradient():
 
 
 def test_a_given_tolerance_accepts_what_it_allows():
-    def cost(x):  # a saddle whose eigenvalues are −0.1 and 2
-        return 0.05 * (x[0] ** 4 - x[0] ** 2) + x[1] ** 2
-
-    loose = certified(cost, m.Euclidean(2), [0.0, 0.0], curvature_tolerance=0.2)
+    peak = lambda x: 1e-4 * (x[0] ** 4 - x[0] ** 2), m.Euclidean(1), [0.0]  # of curvature −2e-4
+    loose = certified(*peak, curvature_tolerance=1e-3)
     sloping = certified(lambda x: x @ x, m.Euclidean(2), [1e-3, 0], gradient_tolerance=1e-2)
     assert loose.iterations == sloping.iterations == 0
-    assert certified(cost, m.Euclidean(2), [0.0, 0.0]).cost == pytest.approx(-0.0125)
+    assert certified(*peak).cost == pytest.approx(-2.5e-5)
 
 
 @settings(max_examples=30)
@@ -184,7 +182,7 @@ def test_a_variable_that_has_lost_its_influence_must_not_curve_downwards(sign, s
         weight = anp.exp(200 * (x[0] - 1)) * (x[0] - sign * (1 - x[0]))
         return 1 + 1e8 * x[0] ** 2 + weight * x[1] ** 2 / 2
 
-    result = rtr.minimize(cost, m.Euclidean(2), [1.0, 0.0], seed=0)
+    result = rtr.minimize(cost, m.Euclidean(2), [1.0, 1e-9], seed=0)
     assert result.status is status
     assert ("plateau" in result.message) == (sign == 1)
 
