@@ -105,7 +105,8 @@ def minimize(
     ----------------
     gradient_tolerance : float, optional
         The norm of the Riemannian gradient at which the run may end. The default is 1e-6 for a
-        well-scaled problem, and also asks that a Newton step would gain next to nothing.
+        well-scaled problem, and also asks that neither a Newton step nor a search of the cost
+        gains anything clear.
     certify : bool, default True
         Whether success needs the certificate: a randomized test that no eigenvalue of the
         Hessian is below minus `curvature_tolerance`.

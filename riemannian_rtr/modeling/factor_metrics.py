@@ -37,6 +37,7 @@ class FactorMetrics(NamedTuple):
     def point(self, weights: Blockwise, *, for_rounding: bool) -> Point:
         def of_part(space: TangentSpace, weight: float) -> Point:
             if isinstance(space, UnboundedMetricSpace):
+                # With entries up to 1, so that no square is out of range.
                 unit = space.x / abs(space.x).max().clip(min=1 / self.vectors.largest)
                 size = space.point_size()
                 size = size if for_rounding else min(size, math.sqrt(math.prod(unit.shape)))

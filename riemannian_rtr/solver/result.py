@@ -29,8 +29,8 @@ class Iteration:
         The length of the trial step, in the manifold's metric.
     inner_stop : str
         Why conjugate gradients stopped: "residual", "boundary", "negative curvature" or
-        "iteration limit". Other kinds of step are "saddle escape", along a direction that the
-        certificate found; "edge escape", a Euclidean gradient step away from the manifold's
+        "iteration limit". Other kinds of step are "saddle escape", along the least curvature or a
+        random vector; "edge escape", a Euclidean gradient step away from the manifold's
         boundary; and "Newton", with constraints.
     inner_iterations : int
         The conjugate-gradient iterations of the run so far.

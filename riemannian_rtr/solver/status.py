@@ -41,9 +41,10 @@ class Status(Enum):
 
         Resume.
     UNBOUNDED
-        The cost keeps falling, far beyond its size at the start.
+        The cost keeps falling: far beyond its size at the start, or into a singularity, as when
+        the variance of a likelihood collapses.
 
-        Check its sign. Add a constraint or a regularizer.
+        Check its sign. Add a constraint, a regularizer or a prior.
     WRONG_GRADIENT
         Differences of the cost contradict a gradient that you or automatic differentiation
         gave.
@@ -53,8 +54,8 @@ class Status(Enum):
         Even tiny steps do not do as predicted. The cost has a kink, a singularity or noise
         here.
 
-        Smooth it. If the message calls it random, two calls at one point differed: fix its
-        seed.
+        If the message calls it non-smooth, smooth it. If it calls it random, two calls at one
+        point differed: fix its seed.
     PRECISION_LIMIT
         Rounding keeps the gradient above the tolerance, or hides whether the cost can fall
         further.

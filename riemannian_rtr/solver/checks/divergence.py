@@ -36,17 +36,17 @@ class Origin(NamedTuple):
     def at(cls, here: Iterate, cost_at_x0: float, options: Options) -> Self:
         """Those of a start, in a run that began at that cost."""
         problem, scale, length = here.problem, here.scale, here.scale.length
-        size = (
-            abs(here.cost) + length * (here.model.gradient_norm + length * scale.curvature) or 1.0
-        )
+        variation = length * (here.model.gradient_norm + length * scale.curvature)
+        cost_size = abs(here.cost) + variation or 1.0
         point_size = max(problem.size(here.point), length * scale.largest)
-        steepness = max(
-            problem.euclidean_gradient_norm(here.point, here.unscaled), size / point_size
-        )
-        steepness = math.inf if options.is_penalized else steepness
-        earlier_gain = max(0.0, cost_at_x0 - here.cost)
+        slope = problem.euclidean_gradient_norm(here.point, here.unscaled)
         return cls(
-            here.cost, earlier_gain, size, point_size, here.long_step * scale.largest, steepness
+            cost=here.cost,
+            earlier_gain=max(0.0, cost_at_x0 - here.cost),
+            cost_size=cost_size,
+            point_size=point_size,
+            step_size=here.long_step * scale.largest,
+            steepness=math.inf if options.is_penalized else max(slope, cost_size / point_size),
         )
 
     def dwarfs(self, length: float) -> bool:
@@ -80,10 +80,12 @@ class Origin(NamedTuple):
         """
         eps, metrics = here.problem.eps, here.whole.metrics
         is_at_the_boundary = metrics and eps * metrics.unbounded_size() > math.cbrt(eps)
-        is_falling = here.cost < self.cost and here.unscaled.gradient_norm > math.cbrt(eps) * abs(
-            here.cost
+        is_sloping = here.unscaled.gradient_norm > math.cbrt(eps) * abs(here.cost)
+        return (
+            _singularity(here)
+            if is_at_the_boundary and is_sloping and here.cost < self.cost
+            else None
         )
-        return _singularity(here) if is_at_the_boundary and is_falling else None
 
     def _steepening(self, here: Iterate) -> float:
         """The growth of the gradient, if the cost has fallen notably, or else 0.

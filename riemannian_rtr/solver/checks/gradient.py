@@ -32,6 +32,11 @@ def gradient_error(here: Iterate) -> Vector:
     return model.vectors.axpy(-1.0, there.model.gradient, model.vectors.copy(model.gradient))
 
 
+def error_explains(here: Iterate, step: Vector, gain: float) -> bool:
+    """Whether the gradient's error may be why the model expects this gain of a step."""
+    return gain <= SIGNIFICANCE * abs(here.model.inner(gradient_error(here), step))
+
+
 def hidden_gain(here: Iterate) -> float:
     """The gain that noise in the cost, or the error of a gradient by differences, would hide."""
     model, h, slope = here.model, here.scale.curvature, here.resolved_gradient_norm

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from ...margins import NEGLIGIBLE, SIGNIFICANCE
-from ..checks.gradient import gradient_error
+from ..checks.gradient import error_explains
 from ..iterate import Iterate
 from ..options import Options
 from ..subproblem.policy import newton_subproblem
@@ -46,9 +46,7 @@ def newton_step(
     far = steps(radius / here.problem.eps) if near.stop is InnerStop.BOUNDARY else near
     ray = Ray(model.vectors.scaled(1 / (far.norm or 1), far.vector), far.stop, far.norm)
     gain, hidden = _gains(here, least, near, shift)
-    if gain > negligible and gain > SIGNIFICANCE * abs(
-        model.inner(gradient_error(here), near.vector)
-    ):
+    if gain > negligible and not error_explains(here, near.vector, gain):
         return Newton((ray,), Follow(steps, near.path_length))
     return Newton((ray,), hidden_gain=hidden if hidden > negligible else 0.0)
 
@@ -67,23 +65,19 @@ def _residual_target(
     enough = math.sqrt(min(abs(least.rayleigh_quotient), h) * negligible / 2)
     if options.is_factoring or (flat > _FLAT_SHARE * slope and not is_bounded_below):
         return min(enough, NEGLIGIBLE * (slope if options.is_factoring else min(flat, slope)))
-    return (
-        enough
-        if SIGNIFICANCE * slope * least.flat_slope / 2 > negligible * least.shift
-        else math.inf
-    )
+    length = least.flat_slope / least.shift if least.shift else math.inf  # of the shifted step
+    return enough if SIGNIFICANCE * slope * length / 2 > negligible else math.inf
 
 
 def _gains(here: Iterate, least: Curvature | None, step: Step, shift: float) -> tuple[float, float]:
     """What the model expects of a step, and what a step of its length might gain at most."""
     gain = math.inf if step.stop is InnerStop.ITERATION_LIMIT else step.predicted
-    is_convex = step.stop is not InnerStop.NEGATIVE_CURVATURE
-    if not is_convex:  # the certificate has judged all but its slope, which holds only over ℓ
+    curves_down = step.stop is InnerStop.NEGATIVE_CURVATURE
+    if curves_down:  # the certificate has judged all but its slope, which holds only over ℓ
         slope = -here.model.inner(here.model.gradient, step.vector)
         gain = slope * here.scale.length / here.long_step
-    if least is None or (is_convex and not shift):
-        return gain, gain
-    # The model has no minimizer, so only the slope along its flat directions bounds the gain.
-    return gain, max(
-        gain, SIGNIFICANCE * min(least.flat_slope, here.model.gradient_norm) * here.long_step
+    # Where the model has no minimizer, only the slope along its flat directions bounds the gain.
+    flat = (
+        min(least.flat_slope, here.model.gradient_norm) if least and (shift or curves_down) else 0
     )
+    return gain, max(gain, SIGNIFICANCE * flat * here.long_step)

@@ -1,6 +1,6 @@
 """The tolerances at a point. One that the user gave is absolute; a default follows the scale.
 
-docs/method.md states the rule. All that is returned here refers to the scaled variables.
+docs/tolerances.md states them. All that is returned here refers to the scaled variables.
 """
 
 import math
