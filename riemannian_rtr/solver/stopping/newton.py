@@ -16,8 +16,9 @@ from .progress import Progress
 from .search import Ray
 from .tolerances import tolerated_gain
 
-_FLAT_SHARE = 1e-4
-"""The share of the gradient along curvatures below ε, up to which they count as free gauges."""
+_FLAT_SHARES = 1e-4, 1e-2
+"""The range of the gradient's share along curvatures below ε, up to which those count as free
+gauges. Within it, that is ε/λ, which the last step's curvature λ leaks into the estimate."""
 
 
 class Newton(NamedTuple):
@@ -61,9 +62,11 @@ def _residual_target(
     # If the solution lies along low curvatures, it shows their slope however little of them b had.
     is_aligned = least.rayleigh_quotient < math.sqrt(least.shift * h)
     flat = max(least.flat_slope, is_aligned * abs(model.inner(model.gradient, least.direction)))
+    leak = least.shift / (here.scale.rayleigh_quotient or math.inf)
+    is_sloping = flat > slope * min(max(leak, _FLAT_SHARES[0]), _FLAT_SHARES[1])
     is_bounded_below = (least.ritz_value or 0.0) > SIGNIFICANCE * least.shift
     enough = math.sqrt(min(abs(least.rayleigh_quotient), h) * negligible / 2)
-    if options.is_factoring or (flat > _FLAT_SHARE * slope and not is_bounded_below):
+    if options.is_factoring or (is_sloping and not is_bounded_below):
         return min(enough, NEGLIGIBLE * (slope if options.is_factoring else min(flat, slope)))
     length = least.flat_slope / least.shift if least.shift else math.inf  # of the shifted step
     return enough if SIGNIFICANCE * slope * length / 2 > negligible else math.inf

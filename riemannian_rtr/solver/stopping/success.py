@@ -27,10 +27,11 @@ def verify_success(
 
     `here` must be measured.
     """
-    if here.model.dim:
-        action = _examine_the_free_entries(here, progress, options, probability)
-    else:
-        action = _success(here, options, None)
+    action = (
+        _examine_the_free_entries(here, progress, options, probability)
+        if here.model.dim
+        else _success(here, options, None)
+    )
     if isinstance(action, Stop) and action.status is Status.CERTIFIED and here.active is not None:
         return examine_active_bounds(action, here, progress, options, probability)
     return action
