@@ -173,10 +173,12 @@ class Iterate:
 
     @cached
     def extent(self) -> float:
-        """The length of a step that is as large as the point."""
-        if not self.problem.metric_is_unbounded:
-            return self.point_norm
-        return self.problem.size(self._scaled_point(for_rounding=False))
+        """The length of a step that is as large as the point, or as the whole manifold."""
+        problem = self.problem
+        if problem.metric_is_unbounded:
+            return problem.size(self._scaled_point(for_rounding=False))
+        longest = problem.typical_distance / self.scale.smallest if problem.compact else math.inf
+        return min(self.point_norm, longest)
 
     @property
     def long_step(self) -> float:

@@ -12,7 +12,7 @@ from ..problem import Problem
 from ..record.budget import Budget
 from ..scale import FIRST_RADIUS, Scale
 from ..scaling.factors import first_measured
-from ..scaling.length import entry_lengths, first_length, scanned_length
+from ..scaling.length import entry_lengths, first_length, random_length, scanned_length
 from ..status import Halt, Status
 from .fallback import with_hessian_fallback
 
@@ -74,7 +74,7 @@ def calibrated(here: Iterate) -> Start:
     """The iterate with its scale measured afresh, and the radius that suits it."""
     problem = here.problem
     if here.model.hessian_error and not problem.compact:  # their step needs a length first
-        length, _ = scanned_length(here, here.model.random_direction(here.rng))
+        length, _ = random_length(here, here.model.random_direction(here.rng))
         here = here.with_scale(length=length)
     measured = first_measured(here)
     if here.model.hessian_error and measured.matrix is not None and here.scale.factors is None:

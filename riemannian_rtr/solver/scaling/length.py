@@ -42,7 +42,7 @@ def first_length(here: Iterate) -> tuple[float, bool]:
     sample, curvature = here.any_sample(), here.scale.curvature
     guess = here.scale.length
     if here.scale.equilibrated:  # the old length means nothing now
-        guess = here.extent or scanned_length(here, sample.direction)[0]
+        guess = here.extent or random_length(here, sample.direction)[0]
     newton = here.model.gradient_norm / curvature if curvature else 0.0
     if_quadratic = max(here.extent, newton) or guess
     shortest, longest = (multiple * guess for multiple in _GUESS_RANGE)
@@ -53,8 +53,21 @@ def first_length(here: Iterate) -> tuple[float, bool]:
             return guess, False
         if max(error, misfit(here, sample, guess / here.problem.eps)) <= exact:
             return if_quadratic, True
-    length, is_quadratic = scanned_length(here, sample.direction)
+    length, is_quadratic = random_length(here, sample.direction)
     return if_quadratic if is_quadratic else length, is_quadratic
+
+
+def random_length(here: Iterate, direction: Vector) -> tuple[float, bool]:
+    """ℓ and whether the cost is quadratic, from a scan of the cost along a random unit vector.
+
+    One such vector may all but miss a short feature, which finite differences would step over.
+    For those, a length beyond the guess needs two more.
+    """
+    length, is_quadratic = scanned_length(here, direction)
+    if here.model.hessian_error and length > here.scale.length and not is_quadratic:
+        for _ in range(2):
+            length = min(length, scanned_length(here, here.model.random_direction(here.rng))[0])
+    return length, is_quadratic
 
 
 def scanned_length(here: Iterate, direction: Vector) -> tuple[float, bool]:

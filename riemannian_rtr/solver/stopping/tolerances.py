@@ -62,20 +62,22 @@ def gradient_tolerance(here: Iterate, progress: Progress, options: Options) -> t
     if absolute is not None:
         own = here.unscaled.gradient_norm
         return absolute * (here.model.gradient_norm / own if own else 1.0), own <= absolute
-    scale, bound = here.scale, gradient_bound(here.problem)
+    scale, bound, last = here.scale, gradient_bound(here.problem), progress.last
     slope, own = here.resolved_gradient_norm, here.unscaled_resolved_norm
-    curvature = min(scale.rayleigh_quotient, scale.curvature)
+    curvature, gain = min(scale.rayleigh_quotient, scale.curvature), negligible_gain(here, progress)
     flat = math.sqrt(2 * scale.curvature * _VANISHED_SLOWLY * progress.gain(here))
+    largest = bound * (slope / own if own else scale.largest)  # the bound in the user's units
     tolerance = min(
-        bound * (slope / own if own else scale.largest),
+        largest,
         max(bound * scale.curvature * scale.length, flat),
-        max(
-            math.sqrt(2 * curvature * negligible_gain(here, progress)),
-            curvature * _slight_step(here),
-        ),
+        max(math.sqrt(2 * curvature * gain), curvature * _slight_step(here)),
     )
+    # The last Newton step may have shown already that the gain is negligible.
+    is_shown = last.is_newtons and last.predicted <= gain and is_nearly_stationary(here)
     # CG need not go below the gradient's rounding error, unless that would hide a true slope.
-    return max(tolerance, min(NEGLIGIBLE * slope, here.gradient_rounding / 2)), slope <= tolerance
+    return max(tolerance, min(NEGLIGIBLE * slope, here.gradient_rounding / 2)), slope <= (
+        largest if is_shown else tolerance
+    )
 
 
 def is_nearly_stationary(here: Iterate) -> bool:

@@ -99,6 +99,11 @@ class Trial(NamedTuple):
         return self.rho, self.accepted, self.unscaled_norm, self.stop.value, self.inner_iterations
 
     @property
+    def is_newtons(self) -> bool:
+        """Whether it was taken, and had reached the model's minimizer inside the trust region."""
+        return self.accepted and self.norm > 0 and self.stop is InnerStop.RESIDUAL
+
+    @property
     def is_mispredicted(self) -> bool:
         """Whether the cost's change was far from the model's."""
         return self.misfit > 1 / 2
