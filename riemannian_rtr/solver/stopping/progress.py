@@ -8,9 +8,11 @@ from ..checks.divergence import Origin
 from ..iterate import Iterate
 from ..status import Status
 from ..subproblem.steps import Trial
+from ..subproblem.tcg import InnerStop
 
-_PATIENCE = 10
-"""The number of stagnant iterations after which a run has stalled."""
+_PATIENCE = {False: 10, True: 40}
+"""The number of stagnant iterations after which a run has stalled, by `has_curved_down`. At a
+degenerate vertex several steps gain nothing and are still needed, as in the simplex method."""
 _CHECK_PERIOD = 16
 """Badly predicted steps between two checks of the derivatives."""
 _PROGRESS = 0.1
@@ -31,6 +33,8 @@ class Progress(NamedTuple):
     """Iterations without progress, whose steps were accepted or too short to show."""
     was_stagnant: bool = False
     """Whether the last iteration was one of those."""
+    has_curved_down: bool = False
+    """Whether a step has met negative curvature since the cost last fell."""
     mispredictions: int = 0
     nonfinite: Status | None = None
     """The last one met since the cost last fell."""
@@ -45,13 +49,18 @@ class Progress(NamedTuple):
         record = self._replace(
             last=trial,
             was_stagnant=False,
+            has_curved_down=self.has_curved_down or trial.stop is InnerStop.NEGATIVE_CURVATURE,
             mispredictions=self.mispredictions + trial.is_mispredicted,
             nonfinite=trial.nonfinite or self.nonfinite,
             noise_has_acted=(self.noise_has_acted or was_stationary) and not found_a_way_down,
         )
         if here.cost < cost - rounding:
-            lowest = here.cost, here.resolved_gradient_norm
-            return record._replace(last_progress=lowest, stagnant=0, nonfinite=trial.nonfinite)
+            return record._replace(
+                last_progress=(here.cost, here.resolved_gradient_norm),
+                stagnant=0,
+                has_curved_down=False,
+                nonfinite=trial.nonfinite,
+            )
         if here.resolved_gradient_norm < (1 - _PROGRESS) * slope:
             return record._replace(last_progress=(cost, here.resolved_gradient_norm), stagnant=0)
         if record.radius_is_adjusting(is_visible):
@@ -77,7 +86,7 @@ class Progress(NamedTuple):
         """Whether further iterations are futile."""
         # Near the origin, floating point would let the radius shrink for a thousand iterations.
         is_void = self.last.is_mispredicted and self.origin.dwarfs(self.last.unscaled_norm)
-        return self.stagnant >= _PATIENCE or is_void
+        return is_void or self.stagnant >= _PATIENCE[self.has_curved_down]
 
     @property
     def has_just_stagnated(self) -> bool:

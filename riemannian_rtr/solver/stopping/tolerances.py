@@ -5,7 +5,7 @@ docs/tolerances.md states them. All that is returned here refers to the scaled v
 
 import math
 
-from ...margins import FEW_ROUNDINGS, MANY_ROUNDINGS, NEGLIGIBLE, SIGNIFICANCE
+from ...margins import CANCELLATION, FEW_ROUNDINGS, MANY_ROUNDINGS, NEGLIGIBLE, SIGNIFICANCE
 from ..iterate import Iterate
 from ..options import Options
 from ..probes import MISFIT
@@ -73,7 +73,9 @@ def gradient_tolerance(here: Iterate, progress: Progress, options: Options) -> t
         max(math.sqrt(2 * curvature * gain), curvature * _slight_step(here)),
     )
     # The last Newton step may have shown already that the gain is negligible.
-    is_shown = last.is_newtons and last.predicted <= gain and is_nearly_stationary(here)
+    is_shown = (
+        last.is_newtons and last.predicted <= SIGNIFICANCE * gain and is_nearly_stationary(here)
+    )
     # CG need not go below the gradient's rounding error, unless that would hide a true slope.
     return max(tolerance, min(NEGLIGIBLE * slope, here.gradient_rounding / 2)), slope <= (
         largest if is_shown else tolerance
@@ -100,10 +102,13 @@ def negligible_gain(here: Iterate, progress: Progress) -> float:
 def tolerated_gain(here: Iterate, progress: Progress, options: Options, length: float) -> float:
     """The decrease over a step of this length that does not stand in the way of success.
 
-    It is what is negligible, plus what the user's own tolerances allow.
+    It is what is negligible or too slight for the ratio test, plus what given tolerances allow.
     """
     gradient, least = here.resolved_gradient_norm, here.scale.smallest
-    slight = 0.0 if progress.has_stalled else gradient * _slight_step(here) / 2
+    slight = max(
+        CANCELLATION * here.problem.eps * abs(here.cost),
+        0.0 if progress.has_stalled else gradient * _slight_step(here) / 2,
+    )
     slope = 0.0 if options.gradient_tolerance is None else here.model.gradient_norm
     curvature = (options.curvature_tolerance or 0.0) * least * least
     return max(negligible_gain(here, progress), slight) + length * (slope + length * curvature / 2)
