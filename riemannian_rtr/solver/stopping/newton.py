@@ -63,7 +63,10 @@ def _residual_target(
     is_aligned = least.rayleigh_quotient < math.sqrt(least.shift * h)
     flat = max(least.flat_slope, is_aligned * abs(model.inner(model.gradient, least.direction)))
     leak = least.shift / (here.scale.rayleigh_quotient or math.inf)
-    is_sloping = flat > slope * min(max(leak, _FLAT_SHARES[0]), _FLAT_SHARES[1])
+    # A last step that was itself along such curvatures excuses nothing.
+    is_sloping = flat > slope * min(
+        max(leak * (leak < NEGLIGIBLE), _FLAT_SHARES[0]), _FLAT_SHARES[1]
+    )
     is_bounded_below = (least.ritz_value or 0.0) > SIGNIFICANCE * least.shift
     enough = math.sqrt(min(abs(least.rayleigh_quotient), h) * negligible / 2)
     if options.is_factoring or (is_sloping and not is_bounded_below):

@@ -90,8 +90,15 @@ class Progress(NamedTuple):
 
     @property
     def has_just_stagnated(self) -> bool:
-        """Whether this is the second step that has lowered neither the cost nor the gradient."""
-        return self.stagnant == 2 and self.was_stagnant
+        """Whether this is the second step that has lowered neither the cost nor the gradient.
+
+        One that was taken and cut short by the radius may be on its way along a flat valley.
+        """
+        return (
+            self.stagnant == 2
+            and self.was_stagnant
+            and not (self.last.accepted and self.last.stop.out_of_bounds)
+        )
 
     @property
     def is_suspect(self) -> bool:

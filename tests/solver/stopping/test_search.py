@@ -40,7 +40,7 @@ def test_nearly_equal_features_are_told_apart_beside_a_curved_factor(seed, n, po
 
 
 @pytest.mark.parametrize("n", [8, 70])
-@pytest.mark.parametrize(("mean", "spread"), [(1990, 15), (101325, 200), (52.5, 0.05)])
+@pytest.mark.parametrize(("mean", "spread"), [(1990, 15), (101325, 200), (52.5, 0.05), (52.5, 0.005)])
 def test_a_logistic_regression_on_a_raw_feature_is_solved_in_single_precision(n, mean, spread):
     rng = np.random.default_rng(0)
     Z = rng.standard_normal((600, n))
