@@ -40,7 +40,9 @@ def test_nearly_equal_features_are_told_apart_beside_a_curved_factor(seed, n, po
 
 
 @pytest.mark.parametrize("n", [8, 70])
-@pytest.mark.parametrize(("mean", "spread"), [(1990, 15), (101325, 200), (52.5, 0.05), (52.5, 0.005)])
+@pytest.mark.parametrize(
+    ("mean", "spread"), [(1990, 15), (101325, 200), (52.5, 0.05), (52.5, 0.005)]
+)
 def test_a_logistic_regression_on_a_raw_feature_is_solved_in_single_precision(n, mean, spread):
     rng = np.random.default_rng(0)
     Z = rng.standard_normal((600, n))
@@ -59,8 +61,11 @@ def test_a_logistic_regression_on_a_raw_feature_is_solved_in_single_precision(n,
 
 @pytest.mark.parametrize("n", [4, 12])
 def test_a_fit_whose_last_bits_are_worth_much_of_the_cost_meets_the_precision_limit(n):
-    X, y, _ = regression(n, np.random.default_rng(0))
-    X[:, 0], X[:, 1] = 1, 1 + 1e-6 * X[:, 1]
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((300, n))
+    y = X[:, 1:].sum(axis=1) + 0.02 * rng.standard_normal(300)
+    # The weights are near 1e5, so their last bits are as large as the residuals.
+    X[:, 0], X[:, 1] = 1, 1 + 1e-5 * X[:, 1]
     X, y = np.float32(X), np.float32(y)
     result = rtr.minimize(
         lambda w: anp.mean((X @ w - y) ** 2), m.Euclidean(n), np.zeros(n, "f4"), seed=0
