@@ -1,5 +1,7 @@
 """Success needs the cost's own consent, whatever the size, the manifold or the precision."""
 
+import zlib
+
 import autograd.numpy as anp
 import numpy as np
 import pytest
@@ -59,18 +61,24 @@ def test_a_logistic_regression_on_a_raw_feature_is_solved_in_single_precision(n,
     assert certified(raw, m.Euclidean(n), np.zeros(n, "f4")).cost == pytest.approx(least, rel=2e-3)
 
 
-@pytest.mark.parametrize("n", [4, 12])
-def test_a_fit_whose_last_bits_are_worth_much_of_the_cost_meets_the_precision_limit(n):
-    rng = np.random.default_rng(0)
-    X = rng.standard_normal((300, n))
-    y = X[:, 1:].sum(axis=1) + 0.02 * rng.standard_normal(300)
-    # The weights are near 1e5, so their last bits are as large as the residuals.
-    X[:, 0], X[:, 1] = 1, 1 + 1e-5 * X[:, 1]
-    X, y = np.float32(X), np.float32(y)
+@pytest.mark.parametrize("n", [4, 60])
+@pytest.mark.parametrize(
+    ("least", "status"), [(1e-3, Status.PRECISION_LIMIT), (1, Status.CERTIFIED)]
+)
+def test_rounding_may_hide_only_a_small_share_of_the_cost(n, least, status):
+    def errors(x, size):  # like rounding, they depend on every bit of the point
+        return np.random.default_rng(zlib.crc32(x.tobytes())).uniform(-1, 1, size)
+
     result = rtr.minimize(
-        lambda w: anp.mean((X @ w - y) ** 2), m.Euclidean(n), np.zeros(n, "f4"), seed=0
+        lambda x: least + np.mean((x - 1) ** 2) + 5e-4 * errors(x, 1)[0],
+        m.Euclidean(n),
+        np.zeros(n, "f4"),
+        euclidean_gradient=lambda x: 2 * (x - 1 + 1e-4 * errors(x, n)) / n,
+        euclidean_hessian=lambda x, v: 2 * v / n,
+        seed=0,
     )
-    assert result.status is Status.PRECISION_LIMIT
+    assert result.status is status
+    assert result.point == pytest.approx(1, abs=1e-2)
 
 
 @pytest.mark.parametrize("n", [2, 55])
