@@ -1,8 +1,9 @@
 """Randomized trust regions on Riemannian manifolds, with a second-order certificate.
 
-`minimize` is the solver, and `manifolds` has the manifolds. The modules `pymanopt`, `scipy`, `jax`
-and `torch` are the interfaces for those libraries. `diagnostics` checks derivatives and manifolds,
-and `applications` solves Max-Cut, rotation averaging and matrix completion.
+`minimize` is the solver, `least_squares` its form for sums of squares, and `manifolds` has the
+manifolds. The modules `pymanopt`, `scipy`, `jax` and `torch` are the interfaces for those
+libraries. `diagnostics` checks derivatives and manifolds, and `applications` solves Max-Cut,
+rotation averaging and matrix completion.
 """
 
 from importlib import import_module
@@ -15,6 +16,8 @@ from .derivatives.operator import as_operator
 from .manifolds.protocol import Manifold
 from .solver.result import Certificate, Iteration, Result, State
 from .solver.status import Status
+from .squares.api import least_squares
+from .squares.result import LeastSquaresResult
 from .stored import stored_under
 
 __version__ = "0.4.0"
@@ -23,16 +26,20 @@ __all__ = [
     "Certificate",
     "Constraint",
     "Iteration",
+    "LeastSquaresResult",
     "Manifold",
     "Result",
     "State",
     "Status",
     "as_operator",
+    "least_squares",
     "manifolds",
     "minimize",
 ]
 
-stored_under(__name__, Certificate, Constraint, Iteration, Result, State, Status)
+stored_under(
+    __name__, Certificate, Constraint, Iteration, LeastSquaresResult, Result, State, Status
+)
 
 
 def __getattr__(name: str) -> ModuleType:

@@ -9,7 +9,7 @@ from ..arrays.types import Cost, Point
 from .given import on_flattened_points
 from .source import Derivatives, Source
 
-__all__ = ["Derivatives", "Source", "automatic", "source_of"]
+__all__ = ["Derivatives", "Source", "autodiff_library", "automatic", "source_of"]
 
 
 def automatic(library: str, cost: Cost, like: Point, *, jit: bool = True) -> Derivatives:
@@ -22,14 +22,20 @@ def automatic(library: str, cost: Cost, like: Point, *, jit: bool = True) -> Der
     return derivatives
 
 
+def autodiff_library(like: Point, structure: Structure) -> str:
+    """The name of the library that differentiates functions of such points."""
+    name = structure.library or library_of(leaves(like)[0]).name
+    return "autograd" if name == "numpy" else name
+
+
 def source_of(cost: Cost, given: Derivatives | None, *, jit: bool = True) -> Source:
     """The given derivatives, or else those of the library that the points come from."""
 
     def source(like: Point, structure: Structure) -> Derivatives:
         if given is not None:
             return on_flattened_points(given, structure)
-        name = structure.library or library_of(leaves(like)[0]).name
-        library = "autograd" if name == "numpy" else name
-        return automatic(library, structure.of_points(cost), like, jit=jit)
+        return automatic(
+            autodiff_library(like, structure), structure.of_points(cost), like, jit=jit
+        )
 
     return source

@@ -24,6 +24,17 @@ def error_of_differences(eps: float) -> float:
     return eps and max(_LEAST_ERROR, float(eps ** (2 / 3)))
 
 
+def steps_inside(
+    x: Array, lengths: Array, bounds: tuple[Array, Array] | None
+) -> tuple[Array, Array]:
+    """Two steps for each entry: h and −h; or beside a bound, h and 2h away from it."""
+    lower, upper = (-np.inf, np.inf) if bounds is None else bounds
+    below, above = x - lower, upper - x
+    inwards = np.where(below < above, 1, -1) * np.minimum(lengths, np.maximum(below, above) / 4)
+    is_near = np.minimum(below, above) <= 2 * lengths
+    return np.where(is_near, inwards, lengths), np.where(is_near, 2 * inwards, -lengths)
+
+
 def differences(
     function: Callable[[Array], Any],
     x: Array,
@@ -39,11 +50,7 @@ def differences(
     sizes = np.maximum(1.0, abs(x)) if sizes is None else np.maximum(sizes, eps**0.5 * abs(x))
     # Truncation error grows with (step/size)², and rounding error with |x|/step.
     first = sizes * np.cbrt(eps * np.maximum(1.0, abs(x) / sizes))
-    lower, upper = (-np.inf, np.inf) if bounds is None else bounds
-    below, above = x - lower, upper - x
-    inwards = np.where(below < above, 1, -1) * np.minimum(first, np.maximum(below, above) / 4)
-    is_near = np.minimum(below, above) <= 2 * first
-    first, second = np.where(is_near, inwards, first), np.where(is_near, 2 * inwards, -first)
+    first, second = steps_inside(x, first, bounds)
     value, columns = cache(lambda: np.asarray(function(x.astype(float)))), []
 
     def moved(i: int, step: float) -> tuple[float, Array]:
@@ -58,7 +65,7 @@ def differences(
         (a, at_a), (b, at_b) = moved(i, first[i]), moved(i, second[i])
         with np.errstate(all="ignore"):
             slope = (at_a - at_b) / (a - b)
-            if is_near[i]:  # that is the slope halfway between the two
+            if (a > 0) == (b > 0):  # that is the slope halfway between the two
                 slope = ((at_a - value()) / a * (a + b) - slope * a) / b
         columns.append(slope)
     return np.stack(columns, axis=-1)

@@ -62,11 +62,11 @@ class _WhileItWorks:
         self._give_up(fault)
         return gradient, None
 
-    def _guarded(self, product: Operator, v: Vector) -> Vector:
+    def _guarded(self, product: Operator, v: Vector, **hints: bool) -> Vector:
         try:
-            return product(v)
+            return product(v, **hints)
         except TRACING_ERRORS as error:
-            if not fails(partial(product, v)):
+            if not fails(partial(product, v, **hints)):
                 raise
             raise NoSecondDerivative(self._give_up(described(error))) from error
 

@@ -2,12 +2,25 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from ..arrays.structure import Structure
 from ..arrays.types import Array, Cost, Gradient, Operator, Point, PointOperator, Vector
 
 TRACING_ERRORS = (TypeError, ValueError, AttributeError, IndexError, RuntimeError, AssertionError)
 """What code raises when it meets a traced array that it was not written for."""
+
+
+class GaussNewton(NamedTuple):
+    """JᵀJ at one point, for a sum of squares. The weights of a loss are part of J."""
+
+    product: Operator
+    forward: Operator
+    """v ↦ Jv, on flat ambient vectors."""
+    matrix: Array
+    """J, dense or sparse; None unless it is at hand."""
+    row_sizes: Array
+    """The number of entries in each row of the user's residuals."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +52,11 @@ class Derivatives:
     """Whether the library found no path from the argument to the value of the cost."""
     is_stale: Callable[[Point], bool] = lambda x: False
     """Whether the derivatives just given at x rest on a trace that no longer holds."""
+    can_give_last_only: bool = False
+    """Whether a Hessian product takes ``last_only=True``, and then spares itself all parts of its
+    result but the last."""
+    gauss_newton: Callable[[Point], GaussNewton | None] | None = None
+    """For a sum of squares, that at the point which was just linearized."""
 
 
 Source = Callable[[Point, Structure], Derivatives]

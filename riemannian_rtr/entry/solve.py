@@ -83,7 +83,7 @@ def solve(
             except Halt as halt:
                 result = result_for(Stop(halt.status))
         except BaseException as error:
-            _attach(error, result_for(Stop(Status.INTERRUPTED)))
+            attach(error, result_for(Stop(Status.INTERRUPTED)))
             raise
     if options.verbose:
         display.print_end(result)
@@ -113,7 +113,8 @@ def _options(
     return options.replaced(x_scale=blockwise_sizes(sizes, problem.layout, start.point))
 
 
-def _attach(error: BaseException, result: Result) -> None:
+def attach(error: BaseException, result: Result) -> None:
+    """Let an exception carry the run so far."""
     # An exception class may forbid new attributes; it must propagate all the same.
     with contextlib.suppress(AttributeError, TypeError):
         vars(error)["partial_result"] = result

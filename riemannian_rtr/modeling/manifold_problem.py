@@ -172,8 +172,15 @@ class ManifoldProblem:
             release=tape.release,
         )
         if exact is None:
-            return self.by_differences(model, "the Hessian comes from finite differences")
-        return model
+            model = self.by_differences(model, "the Hessian comes from finite differences")
+        return self._with_gauss_newton(model, x) if self.derivatives.gauss_newton else model
+
+    def _with_gauss_newton(self, model: LocalModel, x: Point) -> LocalModel:
+        if not (self.derivatives.gauss_newton and (squares := self.derivatives.gauss_newton(x))):
+            return model
+        ambient, embedding, to_gradient = squares.product, model.embedding, model.to_gradient
+        product = self.counted(lambda v: to_gradient(ambient(embedding(v))))
+        return model._replace(gauss_newton=squares._replace(product=product))
 
     def _differences(
         self, space: TangentSpace, gradients: Gradients, is_check: bool
@@ -198,13 +205,15 @@ class ManifoldProblem:
         return exact_hessian(self.oracle, self._device, space, gradients, ambient, self.is_flat)
 
     def by_differences(self, model: LocalModel, why: str) -> LocalModel:
-        error = model.differences.error
+        error, squares = model.differences.error, model.gauss_newton
         return model._replace(
             # The solver replaces this step by one that fits the scale.
             hessian=self.counted(partial(model.difference_quotient, step=error)),
             hessian_error=error,
             caveat=why,
             matrix=None,
+            # Without a matrix it shares the library's products, and their fault.
+            gauss_newton=squares if squares and squares.matrix is not None else None,
         )
 
     def caveat(self, model: LocalModel) -> str:

@@ -124,10 +124,23 @@ class Iterate:
         """The same iterate with other values in its `Scale`, which must leave D as it is."""
         return self.replaced(scale=self.scale._replace(**changes))  # type: ignore[arg-type]
 
+    @property
+    def is_gauss_newton(self) -> bool:
+        """Whether `model` has JᵀJ in place of the Hessian."""
+        return self.scale.is_gauss_newton and self.whole.gauss_newton is not None
+
+    def with_other_hessian(self) -> Self:
+        """The same iterate of a sum of squares, with JᵀJ for the true Hessian or the reverse."""
+        scale = self.scale._replace(is_gauss_newton=not self.scale.is_gauss_newton)
+        return self.replaced(scale=scale, matrix=None, sample=None, is_measured=False)
+
     @cached
     def model(self) -> LocalModel:
         """The model in the scaled variables, on which the solver works."""
         model, factors = self.unscaled, self.scale.factors
+        if self.scale.is_gauss_newton and (squares := self.whole.gauss_newton):
+            model = self.whole._replace(hessian=squares.product, hessian_error=0.0)
+            model = model if self.active is None else model.with_active(self.active)
         model = model if factors is None else model.in_variables(factors)
         if not model.hessian_error:
             return model

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arrays.types import Operator, Point, Vector
 from ..arrays.vectors import Vectors
+from ..derivatives.source import GaussNewton
 from .blockwise import Blockwise, divide, multiply
 from .box import Mask, count, union, without
 from .status import Halt, Status
@@ -81,6 +82,8 @@ class LocalModel(NamedTuple):
     """None if the metric is that of the plain arrays."""
     matrix: Any = None
     """H as a dense or sparse matrix, if the user gave one. Tangent vectors then have one axis."""
+    gauss_newton: GaussNewton | None = None
+    """For a sum of squares. Its `product` is that of all entries, in the user's variables."""
     active: Mask = None
     """The entries that stay as they are, on a face of the box."""
     caveat: str = ""

@@ -48,6 +48,8 @@ class Scale(NamedTuple):
     """The largest."""
     preconditioned: bool = False
     """Whether the user's preconditioner defines the trust region, which D then does not change."""
+    is_gauss_newton: bool = False
+    """Whether the model of a sum of squares has JᵀJ in place of the Hessian."""
     stretch: float = 1.0
     """The product of all factors by which changes of D have multiplied the radius."""
     stage: Stage = Stage.BALANCED

@@ -26,7 +26,7 @@ def differentiate(cost: Cost, like: Point) -> Derivatives:
     """The derivatives of a cost at points shaped as `like`."""
     own = _Autograd(cost, like)
     derivatives = derived("autograd", own.cost, own.gradient, own.linearize, own.is_disconnected)
-    return replace(derivatives, is_stale=own.is_stale)
+    return replace(derivatives, is_stale=own.is_stale, can_give_last_only=True)
 
 
 class _Autograd:
@@ -59,7 +59,9 @@ class _Autograd:
             gradient, product = found.gradient, next(found.rest)
 
         @np.errstate(all="ignore")  # the solver deals with a product that is not finite
-        def hessian(v: Vector) -> Vector:
+        def hessian(v: Vector, last_only: bool = False) -> Vector:
+            if last_only:  # which is real
+                return product(*leaves(v), last_only=True)
             return self._vector(product(*leaves(v)))
 
         return self._vector(gradient), hessian

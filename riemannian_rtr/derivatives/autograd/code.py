@@ -37,7 +37,8 @@ def generate(
 ) -> tuple[Code, int]:
     """The code, and the bytes of the constants that it holds. `gradient` starts with the cost."""
     first = _needed([*guards, *gradient])
-    later = sorted(_needed(product) - first, key=lambda node: (node.stage, node.serial))
+    last = _needed(product[-1:])
+    later = sorted(_needed(product) - first, key=lambda n: (n.stage, n not in last, n.serial))
     steps = [*sorted(first, key=lambda node: node.serial), *later]
     writer = _Writer(steps, {*guards, *gradient, *product})
     lines = [f"def code({writer.names(inputs)}):"]
@@ -46,10 +47,11 @@ def generate(
         lines += [f"    if not {writer.names([node])}: return"] if node in guards else []
     lines.append(f"    yield [{writer.names(gradient)}]")
     lines += [line for node in later if node.stage < Stage.VECTOR for line in writer.lines(node, 1)]
-    lines.append(f"    def product({writer.names(vector)}):")
-    lines += [
-        line for node in later if node.stage is Stage.VECTOR for line in writer.lines(node, 2)
-    ]
+    lines.append(f"    def product({writer.names(vector)}, last_only=False):")
+    for_vector = [node for node in later if node.stage is Stage.VECTOR]
+    lines += [line for node in for_vector if node in last for line in writer.lines(node, 2)]
+    lines.append(f"        if last_only: return [{writer.names(product[-1:])}]")
+    lines += [line for node in for_vector if node not in last for line in writer.lines(node, 2)]
     lines += [f"        return [{writer.names(product)}]", "    yield product"]
     # The text holds only names made here. All values reach it through the namespace.
     exec(compile("\n".join(lines), "<derivatives of the cost>", "exec"), writer.namespace)

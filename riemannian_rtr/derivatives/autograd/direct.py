@@ -17,7 +17,7 @@ Parts = Sequence[Array]
 """The arrays of a point or a vector."""
 Function = Callable[[Parts], Any]
 Product = Callable[..., Parts]
-"""Takes the parts of a vector one by one."""
+"""Takes the parts of a vector one by one. With ``last_only=True`` it may give the last alone."""
 
 
 def _number_traces_for_threads() -> None:
@@ -49,7 +49,7 @@ def linearize(function: Function, x: Parts) -> tuple[Parts, Product]:
         return _packed(list(map(_tied, gradient(function, parts), parts)))
 
     pull_back, value = make_vjp(traced_gradient)(_packed(x))
-    return _parts(value, len(x)), lambda *v: _parts(pull_back(_packed(v)), len(x))
+    return _parts(value, len(x)), lambda *v, last_only=False: _parts(pull_back(_packed(v)), len(x))
 
 
 def _packed(parts: Parts) -> Any:

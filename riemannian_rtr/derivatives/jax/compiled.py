@@ -43,7 +43,9 @@ def compiled_derivatives(
     def linearize(x: Point) -> tuple[Vector, Operator | None]:
         gradient, shared = executables.prepare(*data, *leaves(x))
 
-        def product(v: Vector) -> Vector:
+        def product(v: Vector, last_only: bool = False) -> Vector:
+            if last_only:
+                return executables.last_of_product(*data, *shared, *leaves(v))
             return rebuild(template, executables.product(*data, *shared, *leaves(v)))
 
         return rebuild(template, gradient), None if form.linearize is None else product
@@ -58,6 +60,7 @@ def compiled_derivatives(
         hessian_name="jax",
         automatic_hessian=True,
         is_disconnected=lambda: is_disconnected,
+        can_give_last_only=True,
     )
 
 
@@ -101,6 +104,7 @@ class _Executables:
         jit = partial(jax.jit, compiler_options=_quick_compilation())
         self.cost, self.prepare = jit(whole.function(at_point, value, True)), jit(prepared)
         self.product = jit(multiply)
+        self.last_of_product = jit(lambda *arguments: multiply(*arguments)[-1:])
 
 
 def _cached(key: Hashable | None, build: Callable[[], _Executables]) -> _Executables:

@@ -29,10 +29,7 @@ class Colouring(NamedTuple):
         """The colouring for a complete pattern."""
         hubs, owners, colours = pattern.hubs, nodes.owners, pattern.colours()
         colours[hubs] = colours.max() + 1 + np.arange(hubs.sum())
-        widths = np.zeros(colours.max() + 1, int)
-        np.maximum.at(widths, colours, nodes.widths)
-        within = np.arange(owners.size) - (np.cumsum(nodes.widths) - nodes.widths)[owners]
-        colours = (np.cumsum(widths) - widths)[colours[owners]] + within
+        colours = nodes.of_coordinates(colours)
         of_hubs = scipy.sparse.csr_array(hubs[:, None]) @ scipy.sparse.csr_array(hubs[None] | True)
         entries = (pattern.meets + of_hubs + of_hubs.T).tocsr()[owners][:, owners].tocsc()
         ends = np.array(entries.tocoo().coords)
@@ -88,9 +85,14 @@ def flat_hessian(here: Iterate, *, one_sided: bool = False) -> Array:
 
 def given_hessian(here: Iterate, nodes: Nodes) -> Any:
     """The matrix that scaling has assembled or that the user gave; None if there is none."""
-    matrix, factors = here.whole.matrix, here.scale.factors
-    if here.matrix is not None or matrix is None:
+    if here.matrix is not None or here.whole.matrix is None:
         return here.matrix
+    return in_scaled_variables(here.whole.matrix, here, nodes)
+
+
+def in_scaled_variables(matrix: Any, here: Iterate, nodes: Nodes) -> Any:
+    """A Hessian in the user's variables, as that of the iterate's model."""
+    factors = here.scale.factors
     if here.active is not None or factors is not None:
         matrix = scaled_on_both_sides(matrix, nodes.spread(factors) * nodes.free(here.active))
     matrix = matrix.tocsc() if scipy.sparse.issparse(matrix) else matrix

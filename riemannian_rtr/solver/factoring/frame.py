@@ -2,7 +2,7 @@
 
 import math
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse
@@ -65,6 +65,17 @@ def frame_at(here: Iterate, nodes: Nodes) -> Frame:
         here.problem.clock.check()  # which may be the true cause
         raise Unusable
     return frame
+
+
+def embedded_basis(here: Iterate, frame: Frame) -> Any:
+    """The basis of a frame of this iterate, as the columns of a matrix. None is the identity."""
+    model, nodes = here.whole, frame.nodes
+    if frame.primal is None or (model.metrics is None and frame.is_adjoint):
+        return frame.primal
+    within = nodes.of_coordinates(np.zeros(nodes.count, int))
+    groups = (1.0 * (within == k) for k in range(max(stack.width for stack in nodes.curved)))
+    flats = np.array([frame.flat(model, frame.vector(model, group)) for group in groups])
+    return _joined(nodes, _blocks(flats, nodes)).primal
 
 
 def _checked_frame(here: Iterate, nodes: Nodes) -> Frame | None:

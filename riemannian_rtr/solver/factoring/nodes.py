@@ -71,6 +71,13 @@ class Nodes:
         """Where each node lies in its stack, from 0 to 1."""
         return np.concatenate([np.arange(len(s.entries)) / len(s.entries) for s in self.stacks])
 
+    def of_coordinates(self, colours: Array) -> Array:
+        """From a colour for each node, one for each coordinate. Those of one node all differ."""
+        widths, owners = np.zeros(colours.max() + 1, int), self.owners
+        np.maximum.at(widths, colours, self.widths)
+        within = np.arange(owners.size) - (np.cumsum(self.widths) - self.widths)[owners]
+        return (np.cumsum(widths) - widths)[colours[owners]] + within
+
     def spread(self, values: Blockwise) -> Array:
         """Blockwise values as one number for each coordinate. None stands for ones."""
         ones = np.ones(self.ambient.size)

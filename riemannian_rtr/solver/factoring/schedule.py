@@ -24,6 +24,7 @@ from .guide import Guide
 from .newton import newton_step
 from .nodes import Nodes
 from .prices import LARGEST_SPARSE, MOST_ENTRIES
+from .squares_survey import survey_at
 from .store import Store
 from .subspace import Subspace
 from .survey import LEAST_SURVEY, Survey
@@ -136,7 +137,7 @@ class Factoring:
     def _begin_if_paid(self, here: Iterate, work: float) -> None:
         if work < self._due:
             return
-        survey = self._survey = self._survey or Survey(Nodes(here.problem, here.point), here)
+        survey = self._survey = self._survey or survey_at(Nodes(here.problem, here.point), here)
         try:
             survey.catch_up(here, work)
         except Unusable:

@@ -9,14 +9,11 @@ from ..blockwise import Blockwise
 from ..box import Mask
 from ..iterate import Iterate
 from .assembly import (
-    dense_hessian,
-    given_hessian,
-    misses_an_entry,
     scaled_on_both_sides,
-    sparse_hessian,
 )
 from .factor import Factor, factored
 from .frame import Frame, Unusable, frame_at
+from .squares_survey import survey_at
 from .survey import Plan, Survey
 
 
@@ -77,7 +74,7 @@ class Store:
         last = self._last
         self.work += last.hessian.plan.prices.vector if last else 0
         if not self.survey.holds_at(here):
-            self.survey, last = Survey(self.survey.nodes, here), None
+            self.survey, last = survey_at(self.survey.nodes, here), None
             self.survey.catch_up(here, math.inf)
         self.survey.catch_up(here, self.work)
         if last is None or self._is_outworn(last.hessian, here, as_symmetric):
@@ -102,14 +99,7 @@ class Store:
         if (plan := self.survey.plan) is None:
             raise Unusable
         frame = frame_at(here, self.survey.nodes)
-        if plan.is_dense:
-            matrix = dense_hessian(here, frame)
-        elif plan.colouring is None:
-            matrix = given_hessian(here, frame.nodes)
-        else:
-            matrix = sparse_hessian(here, frame, plan.colouring)
-            if misses_an_entry(here, frame, matrix):
-                self.survey.repeat(self.work)
+        matrix = self.survey.matrix(here, frame, self.work)
         source, free = weakref.ref(here.whole.hessian), frame.nodes.free(here.active)
         return Hessian(
             matrix, frame, plan, source, here.scale.factors, here.active, free, self.work

@@ -11,17 +11,22 @@ import scipy.sparse
 from ...arrays.sparse import LARGEST_DENSE, fill
 from ...arrays.types import Array
 from ..iterate import Iterate
-from .assembly import Colouring, products
+from .assembly import (
+    Colouring,
+    dense_hessian,
+    given_hessian,
+    misses_an_entry,
+    products,
+    sparse_hessian,
+)
 from .frame import Frame, frame_at
 from .nodes import Nodes
-from .pattern import Pattern
+from .pattern import Pattern, typical_response
 from .prices import MOST_ENTRIES, Prices, dense_prices, frame_size, sparse_prices
 
 LEAST_SURVEY = 40.0
 """The products that even the simplest pattern takes to find."""
-_SAMPLED_NODES = 3
-"""The nodes that are moved alone, to see whether the Hessian is dense."""
-_FILL_GROWTH = 16.0
+FILL_GROWTH = 16.0
 """The ratio of a limit on the fill to the last one. The first is so many times the entries."""
 
 
@@ -34,7 +39,7 @@ class Plan(NamedTuple):
     """None if the matrix is dense, or given."""
 
 
-class _Sparsity(NamedTuple):
+class Sparsity(NamedTuple):
     """A complete pattern, as far as its price depends on it."""
 
     graph: Any
@@ -50,11 +55,9 @@ class Survey:
     """What is known of the Hessian's pattern: whether it is dense, what it is, and its fill."""
 
     def __init__(self, nodes: Nodes, here: Iterate) -> None:
-        given = here.whole.matrix if here.matrix is None else here.matrix
         self.nodes, self._spent, self._given_entries = nodes, 0, _given_entries(here)
-        fits = frame_size(nodes) <= MOST_ENTRIES
-        dense = Plan(dense_prices(nodes, nodes.dim if given is None else 0))
-        self.plan = self._dense = dense if fits and nodes.dim <= LARGEST_DENSE else None
+        self._dense: Plan | None = None
+        self.plan: Plan | None = None
         """The best one so far; None while none fits in memory."""
         self.due = math.inf
         """The work of the run, in products, from which on the next stage is paid for."""
@@ -62,6 +65,13 @@ class Survey:
         self._complete: Pattern | None = None
         self._patience = 1
         """The factor on the wait for a repetition. It doubles while those find nothing new."""
+        self._begin(here)
+
+    def _begin(self, here: Iterate) -> None:
+        given = here.whole.matrix if here.matrix is None else here.matrix
+        nodes, fits = self.nodes, frame_size(self.nodes) <= MOST_ENTRIES
+        if fits and nodes.dim <= LARGEST_DENSE:
+            self.plan = self._dense = Plan(dense_prices(nodes, nodes.dim if given is None else 0))
         if scipy.sparse.issparse(given):
             self._then(self._read, sparse_prices(nodes, 0, given.nnz, given.nnz))
         elif fits and given is None and nodes.count > 1:
@@ -80,6 +90,18 @@ class Survey:
         entries = _given_entries(here)
         return entries <= 2 * self._given_entries and bool(entries) == bool(self._given_entries)
 
+    def matrix(self, here: Iterate, frame: Frame, work: float) -> Any:
+        """The scaled Hessian by the present plan, in a run that has done this much work."""
+        assert self.plan is not None
+        if self.plan.is_dense:
+            return dense_hessian(here, frame)
+        if self.plan.colouring is None:
+            return given_hessian(here, frame.nodes)
+        matrix = sparse_hessian(here, frame, self.plan.colouring)
+        if misses_an_entry(here, frame, matrix):
+            self.repeat(work)
+        return matrix
+
     def repeat(self, work: float) -> None:
         """Probe again once that is paid for anew, since the pattern has missed an entry."""
         if self._stage is None:
@@ -93,13 +115,11 @@ class Survey:
 
     def _read(self, here: Iterate) -> None:
         if scipy.sparse.issparse(given := here.whole.matrix):
-            sparsity = _Sparsity(abs(given) + abs(given.T))
-            self._estimate(sparsity, _FILL_GROWTH * (given.nnz + self.nodes.dim), here)
+            sparsity = Sparsity(abs(given) + abs(given.T))
+            self._estimate(sparsity, FILL_GROWTH * (given.nnz + self.nodes.dim), here)
 
     def _sample(self, here: Iterate) -> None:
-        n, probe = self.nodes.count, self._probe_at(here)
-        chosen = np.random.default_rng(self._spent).choice(n, _SAMPLED_NODES)
-        degree = int(np.median([probe(np.arange(n) == node).sum() for node in chosen]))
+        degree = typical_response(self._probe_at(here), self.nodes.count, self._spent)
         if self._could_fit(degree):
             self._go_on_with(Pattern.unknown(self.nodes.places), degree)
 
@@ -116,15 +136,15 @@ class Survey:
             return
         self._complete, self._patience, width = pattern, 1, nodes.widths.mean()
         of_hubs = nodes.widths[pattern.hubs].sum() * nodes.dim
-        sparsity = _Sparsity(pattern.meets, width, of_hubs, Colouring.of(pattern, nodes))
-        self._estimate(sparsity, _FILL_GROWTH * pattern.meets.nnz * width * width, here)
+        sparsity = Sparsity(pattern.meets, width, of_hubs, Colouring.of(pattern, nodes))
+        self._estimate(sparsity, FILL_GROWTH * pattern.meets.nnz * width * width, here)
 
     def _go_on_with(self, pattern: Pattern, degree: int) -> None:
         colours = pattern.colours()
         stage = partial(self._refine, pattern, colours)
         self._then(stage, self._least_prices(degree), self._spent + pattern.probes(colours))
 
-    def _estimate(self, sparsity: _Sparsity, limit: float, here: Iterate) -> None:
+    def _estimate(self, sparsity: Sparsity, limit: float, here: Iterate) -> None:
         """Make a plan if the fill is within a limit. Seeking more of it costs more, so it waits."""
         (graph, width, of_hubs, colouring), nodes = sparsity, self.nodes
         count, block = colouring.colour_count if colouring else 0, width * width
@@ -132,12 +152,15 @@ class Survey:
         if max(entries, count * nodes.ambient.size) > MOST_ENTRIES:
             return
         filled = block * fill(graph, limit / block) + nodes.dim * (width - 1) / 2
-        prices = sparse_prices(nodes, count, entries, min(filled, limit) + of_hubs)
+        prices = self._sparse_prices(count, entries, min(filled, limit) + of_hubs)
         if filled < math.inf:
             plan = Plan(prices, is_dense=False, colouring=colouring)
             self.plan = min(plan, self._dense or plan, key=lambda p: p.prices.renewal)
         elif limit < MOST_ENTRIES - of_hubs:
-            self._then(partial(self._estimate, sparsity, _FILL_GROWTH * limit), prices, self._spent)
+            self._then(partial(self._estimate, sparsity, FILL_GROWTH * limit), prices, self._spent)
+
+    def _sparse_prices(self, products: int, entries: float, fill: float) -> Prices:
+        return sparse_prices(self.nodes, products, entries, fill)
 
     def _could_fit(self, degree: int) -> bool:
         """Whether a Hessian whose nodes meet so many is sparse, and its products fit in memory."""

@@ -24,6 +24,7 @@ from ..subproblem.projection import short_of_the_bounds
 from ..subproblem.steps import Step, Steps, Trial
 from .backtracking import backtracked
 from .fallback import hessian_fallback, with_hessian_fallback
+from .gauss_newton import with_the_better_hessian
 from .radius import next_radius, rescaled_radius
 from .ratio import as_rounded, noise_after, ratio
 from .start import Start, calibrated, largest_radius, with_length
@@ -127,11 +128,13 @@ def _iteration(state: _State, options: Options, is_stationary: bool, may_backtra
     if not options.is_papers_method:
         step = as_rounded(here, step, point, cost, progress)
     progress = progress._replace(noise=noise_after(here, progress, step, here.cost - cost))
+    before, here = here, with_the_better_hessian(here, step, here.cost - cost, progress)
+    steps = steps if here is before else None
     there, rho, nonfinite = _ratio_test(here, step, point, cost, progress, options)
 
     trial = Trial.of(step, share * length, here.cost - cost, rho, there is not None, nonfinite)
     progress = progress.after(trial, there or here, is_stationary)
-    if nonfinite and step.hits_bound:  # the bound may be at fault, and not the radius
+    if steps and nonfinite and step.hits_bound:  # the bound may be at fault, and not the radius
         return _State(here, radius, progress, short_of_the_bounds(here.model, steps))
     radius = next_radius(here, radius, step, trial, options, share)
     return _State(there, radius, progress) if there else _State(here, radius, progress, steps)

@@ -36,9 +36,10 @@ def first_iterate(
     cost = finite_cost(problem, budget)
     budget.note(cost=cost)
     scale = Scale(preconditioned=problem.is_preconditioned, length=problem.typical_distance)
+    scale = scale._replace(is_gauss_newton=problem.derivatives.gauss_newton is not None)
     if options.x_scale is not None:
         scale = scale.rescaled(options.x_scale)
-    if problem.derivatives.gradient_error and problem.layout is True:
+    if problem.derivatives.gradient_error and problem.layout is True and not scale.is_gauss_newton:
         scale = _fitted_to_the_entries(problem, x, cost, scale)
     here = Iterate.at(problem, rng, x, cost, scale)
     if not math.isfinite(here.unscaled.gradient_norm):

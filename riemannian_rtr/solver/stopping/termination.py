@@ -86,7 +86,9 @@ def _may_end(progress: Progress, options: Options, iterations: int) -> bool:
 
 
 def _renewal(here: Iterate, progress: Progress, options: Options, is_final: bool) -> Replace | None:
-    """A new scale or new derivatives, if either is due. No run ends on those from elsewhere."""
+    """The true Hessian, a new scale or new derivatives, if due. No run ends on substitutes."""
+    if here.is_gauss_newton and (is_final or progress.is_suspect):
+        return Replace(here.with_other_hessian())
     if not options.is_papers_method and (rescaled := renewed(here, is_final=is_final)):
         return Replace(rescaled)
     if (is_final or progress.is_suspect) and here.problem.derivatives.is_stale(here.point):
