@@ -10,7 +10,7 @@ from pathlib import Path
 from riemannian_rtr.applications import FormatError
 
 from . import psd, rectangular, sine_saddle, synchronization, worst_case
-from .applications import matrix_completion, max_cut, rotation_averaging
+from .applications import matrix_completion, max_cut, pose_graph, rotation_averaging
 from .harness import experiments
 
 PROBLEMS: dict[str, Callable[..., None]] = {
@@ -21,9 +21,10 @@ PROBLEMS: dict[str, Callable[..., None]] = {
     "worst_case": worst_case.run,
     "max_cut": max_cut.run,
     "rotation_averaging": rotation_averaging.run,
+    "pose_graph": pose_graph.run,
     "matrix_completion": matrix_completion.run,
 }
-READ_FILES = ("max_cut", "rotation_averaging")
+READ_FILES = ("max_cut", "rotation_averaging", "pose_graph")
 APPLICATIONS = (*READ_FILES, "matrix_completion")
 
 
@@ -42,7 +43,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     parser.add_argument(
         "--file",
         type=Path,
-        help="SDPA, Gset or Matrix Market for max_cut; g2o or TORO for rotation_averaging",
+        help="SDPA, Gset or Matrix Market for max_cut; g2o or TORO for the others",
     )
     parser.add_argument("--max-time", type=float, help="seconds for each application")
     arguments = parser.parse_intermixed_args(argv)

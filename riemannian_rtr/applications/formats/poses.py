@@ -1,10 +1,11 @@
-"""Pose graphs in the g2o and TORO formats, of which the relative rotations are kept."""
+"""Pose graphs in the g2o and TORO formats."""
 
 import math
 import os
 import re
 from array import array
 from collections import Counter
+from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -27,15 +28,19 @@ class _Record(NamedTuple):
     pose: int
     """The number of values: a translation, then an angle, three angles or a quaternion."""
     information: int = 0
+    order: Sequence[int] | None = None
+    """Which of those numbers is at each place of the upper triangle; None if that is not known."""
 
 
 _RECORDS = {
     **dict.fromkeys(["VERTEX_SE2", "VERTEX2", "VERTEX"], _Record(2, 1, 3)),
-    **dict.fromkeys(["EDGE_SE2", "EDGE2", "EDGE", "ODOMETRY"], _Record(2, 2, 3, 6)),
+    "EDGE_SE2": _Record(2, 2, 3, 6, range(6)),
+    **dict.fromkeys(["EDGE2", "EDGE"], _Record(2, 2, 3, 6, (0, 1, 4, 2, 5, 3))),
+    "ODOMETRY": _Record(2, 2, 3, 6),  # a covariance in some files, a root of its inverse in others
     "VERTEX_SE3:QUAT": _Record(3, 1, 7),
-    "EDGE_SE3:QUAT": _Record(3, 2, 7, 21),
+    "EDGE_SE3:QUAT": _Record(3, 2, 7, 21, range(21)),
     "VERTEX3": _Record(3, 1, 6),
-    "EDGE3": _Record(3, 2, 6, 21),
+    "EDGE3": _Record(3, 2, 6, 21, range(21)),
 }
 _WITHOUT_RELATIVE_ROTATIONS = re.compile(
     "^(FIX|EQUIV|BR)$|PRIOR|PARAMS|XY|POINT|LANDMARK|BEARING|RANGE|LASER|GPS"
@@ -44,7 +49,7 @@ _WITHOUT_RELATIVE_ROTATIONS = re.compile(
 
 @dataclass(frozen=True)
 class PoseGraph:
-    """The relative rotations of a pose graph. `read_pose_graph` returns it.
+    """The measurements of a pose graph. `read_pose_graph` returns it.
 
     Attributes
     ----------
@@ -54,15 +59,26 @@ class PoseGraph:
         The measurement Rᵢⱼ of each edge, so that Rⱼ ≈ RᵢRᵢⱼ, in the shape (m, d, d).
     ids : numpy.ndarray
         The file's id for each pose, in ascending order.
+    translations : numpy.ndarray or None
+        The measurement tᵢⱼ of each edge, so that tⱼ ≈ tᵢ + Rᵢtᵢⱼ, in the shape (m, d).
+    information : numpy.ndarray or None
+        The information matrix of each edge, as the file states it: 3 × 3 in 2-D and 6 × 6 in
+        3-D, with the translation first. It is None unless every edge has one.
+    poses : (numpy.ndarray, numpy.ndarray) or None
+        The file's own rotations and translations of the vertices, in the shapes (n, d, d) and
+        (n, d). It is None unless every vertex has a valid pose.
     """
 
     edges: Array
     rotations: Array
     ids: Array
+    translations: Array = None
+    information: Array = None
+    poses: tuple[Array, Array] | None = None
 
 
 def read_pose_graph(path: str | os.PathLike[str]) -> PoseGraph:
-    """Read the relative rotations from a g2o or TORO file, in 2-D or 3-D.
+    """Read a pose graph from a g2o or TORO file, in 2-D or 3-D.
 
     Parameters
     ----------
@@ -72,7 +88,8 @@ def read_pose_graph(path: str | os.PathLike[str]) -> PoseGraph:
     Returns
     -------
     PoseGraph
-        Its `edges` and `rotations` are what `rotation_averaging` takes.
+        Its `edges` and `rotations` are what `rotation_averaging` takes, and its `poses` are a
+        point of ``SpecialEuclideanGroup(d, k=n)``.
 
     Raises
     ------
@@ -102,7 +119,8 @@ def read_pose_graph(path: str | os.PathLike[str]) -> PoseGraph:
 class _Records:
     def __init__(self) -> None:
         self._places, self._first_lines = dict[int, int](), array("i")
-        self._ends, self._digests, self._quaternions = array("i"), array("q"), array("d")
+        self._ends, self._digests, self._motions = array("i"), array("q"), array("d")
+        self._triangles, self._posed, self._poses = array("d"), array("i"), array("d")
         self._unknown, self._dimension = Counter[str](), 0
 
     def read(self, line: Line) -> None:
@@ -110,7 +128,7 @@ class _Records:
         if tag not in _RECORDS:
             self._skip(line, tag)
             return
-        d, id_count, pose, information = _RECORDS[tag]
+        d, id_count, pose, information, order = _RECORDS[tag]
         self._dimension = self._dimension or d
         if d != self._dimension:
             raise line.error(f"{tag} is {d}-D, and the records before it are {self._dimension}-D.")
@@ -118,12 +136,22 @@ class _Records:
             line.require_fields(1 + id_count + pose + information, f"a whole {tag} record")
         ends = [self._place(line, 1 + k) for k in range(id_count)]
         values = [line.real(k, "each value") for k in range(1 + id_count, len(line.fields))]
-        if id_count == 2:
-            if ends[0] == ends[1]:
-                raise line.error(f"the edge joins vertex {line.fields[1]} to itself.")
-            self._ends.extend(ends)
-            self._digests.append(hash(array("d", values).tobytes()))
-            self._quaternions.extend(_quaternion(line, values[d:pose]))
+        quaternion = _quaternion(values[d:pose])
+        is_rotation = abs((length := math.hypot(*quaternion)) - 1) < 0.05
+        if id_count == 1:
+            if is_rotation:
+                self._posed.extend(ends)
+                self._poses.extend(values[:d] + quaternion)
+            return
+        if ends[0] == ends[1]:
+            raise line.error(f"the edge joins vertex {line.fields[1]} to itself.")
+        if not is_rotation:
+            raise line.error(f"the quaternion has length {length:.3g}, not 1.")
+        self._ends.extend(ends)
+        self._digests.append(hash(array("d", values).tobytes()))
+        self._motions.extend(values[:d] + quaternion)
+        if order and len(values) > pose:
+            self._triangles.extend([values[pose + k] for k in order])
 
     def graph(self, text: Text) -> PoseGraph:
         unknown = ", ".join(repr(tag) for tag, _ in self._unknown.most_common(3))
@@ -155,13 +183,30 @@ class _Records:
                 f"{ids[0]} to vertex {ids[unreached]}. Solve each part alone, or check for a "
                 "truncated file."
             )
-        return PoseGraph(edges, self._matrices(kept), ids)
+        rotations, translations = self._split(self._motions, kept)
+        poses = self._vertices(ranks, linked)
+        return PoseGraph(edges, rotations, ids, translations, self._information(kept), poses)
 
-    def _matrices(self, kept: Array) -> Array:
-        quaternions, d = np.asarray(self._quaternions).reshape(-1, 4)[kept], self._dimension
-        del self._quaternions
-        pieces = np.array_split(quaternions, 1 + len(quaternions) // 10_000)
-        return np.concatenate([Rotation.from_quat(q).as_matrix()[:, :d, :d].copy() for q in pieces])
+    def _split(self, motions: "array[float]", chosen: Array) -> tuple[Array, Array]:
+        """The rotations and the translations of some of these motions."""
+        d = self._dimension
+        rows = np.asarray(motions).reshape(-1, d + 4)
+        pieces = np.array_split(rows[chosen, d:], 1 + len(rows) // 10_000)
+        matrices = [Rotation.from_quat(q).as_matrix()[:, :d, :d].copy() for q in pieces if q.size]
+        return np.concatenate(matrices), rows[chosen, :d]
+
+    def _vertices(self, ranks: Array, linked: Array) -> tuple[Array, Array] | None:
+        lines = np.full(ranks.size, -1)
+        np.maximum.at(lines, ranks[np.asarray(self._posed)], np.arange(len(self._posed)))
+        return self._split(self._poses, lines[linked]) if (lines[linked] >= 0).all() else None
+
+    def _information(self, kept: Array) -> Array:
+        rows, columns = np.triu_indices(size := 3 * (self._dimension - 1))
+        if len(self._triangles) != kept.size * rows.size:
+            return None
+        places = np.zeros((size, size), int)
+        places[rows, columns] = places[columns, rows] = np.arange(rows.size)
+        return np.asarray(self._triangles).reshape(kept.size, -1)[kept].take(places, axis=1)
 
     def _place(self, line: Line, index: int) -> int:
         place = self._places.setdefault(
@@ -182,11 +227,9 @@ class _Records:
         self._unknown[tag[:40] if len(self._unknown) < 100 else "others"] += 1
 
 
-def _quaternion(line: Line, values: list[float]) -> list[float]:
+def _quaternion(values: list[float]) -> list[float]:
     """With the scalar last. TORO's three angles mean Rz(yaw)·Ry(pitch)·Rx(roll)."""
     if len(values) == 4:
-        if not abs((length := math.hypot(*values)) - 1) < 0.05:
-            raise line.error(f"the quaternion has length {length:.3g}, not 1.")
         return values
     angles = values if len(values) == 3 else [0.0, 0.0, *values]
     (cr, sr), (cp, sp), (cy, sy) = ((math.cos(a / 2), math.sin(a / 2)) for a in angles)

@@ -1,0 +1,104 @@
+"""Pose graphs and bundle adjustments, each as residuals and as GTSAM's factor graph."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import autograd.numpy as anp
+import numpy as np
+
+from riemannian_rtr import manifolds
+from riemannian_rtr.applications import PoseGraph
+from riemannian_rtr.arrays.types import Point
+
+from ...applications.pose_graph import residuals_of, start_of, weights
+
+
+class Graph(NamedTuple):
+    """One problem. Both forms have the same cost."""
+
+    name: str
+    residuals: Callable[[Point], Any]
+    manifold: Any
+    x0: Point
+    for_gtsam: Callable[[], tuple[Any, Any]]
+    """Builds the factors and the first values."""
+
+
+def poses(name: str, graph: PoseGraph) -> Graph:
+    """SE-Sync's cost, from the graph's own start."""
+    (R, t), d = start_of(graph), graph.translations.shape[1]
+
+    def for_gtsam() -> tuple[Any, Any]:
+        import gtsam
+
+        def pose(R: Any, t: Any) -> Any:
+            if d == 2:
+                return gtsam.Pose2(*t, np.arctan2(R[1, 0], R[0, 0]))
+            return gtsam.Pose3(gtsam.Rot3(R), t)
+
+        factors, values = gtsam.NonlinearFactorGraph(), gtsam.Values()
+        between = getattr(gtsam, f"FrobeniusBetweenFactorPose{d}")
+        for k, (kappa, tau) in enumerate(zip(*weights(graph), strict=True)):
+            # One weight for each entry of the homogeneous matrix, column after column.
+            noise = gtsam.noiseModel.Diagonal.Precisions(np.repeat([kappa] * d + [tau], d + 1))
+            measured = pose(graph.rotations[k], graph.translations[k])
+            factors.add(between(*graph.edges[k].tolist(), measured, noise))
+        for k in range(len(t)):
+            values.insert(k, pose(R[k], t[k]))
+        return factors, values
+
+    manifold = manifolds.SpecialEuclideanGroup(d, k=len(t))
+    return Graph(name, residuals_of(graph), manifold, (R, t), for_gtsam)
+
+
+def bundle(*, shares_calibration: bool) -> Graph:
+    """Five photographs of the Villa del Balbianello, from the example data of GTSAM."""
+    import gtsam
+
+    data = gtsam.SfmData.FromBundlerFile(gtsam.findExampleDataFile("Balbianello.out"))
+    cameras = [data.camera(k) for k in range(data.numberCameras())]
+    tracks = [data.track(k) for k in range(data.numberTracks())]
+    views = [
+        (point, *track.measurement(k))
+        for point, track in enumerate(tracks)
+        for k in range(track.numberMeasurements())
+    ]
+    seen, by, pixels = map(np.array, zip(*views, strict=True))
+    lens = 0 * by if shares_calibration else by
+    lenses = [camera.calibration() for camera in cameras[: lens.max() + 1]]
+    # Not every rotation in the file is orthogonal to full precision.
+    U, _, V = np.linalg.svd([camera.pose().rotation().matrix() for camera in cameras])
+    R, t = U @ V, np.array([camera.pose().translation() for camera in cameras])
+    K = np.array([[each.fx(), each.k1(), each.k2()] for each in lenses])
+    X = np.array([track.point3() for track in tracks])
+
+    def residuals(x: Point) -> Any:
+        (R, t), K, X = x
+        ray, (f, k1, k2) = anp.einsum("mab,ma->mb", R[by], X[seen] - t[by]), K[lens].T
+        u = ray[:, :2] / ray[:, 2:]
+        square = anp.sum(u * u, axis=1)
+        return (f * (1 + square * (k1 + square * k2)))[:, None] * u - pixels
+
+    def for_gtsam() -> tuple[Any, Any]:
+        factors, values = gtsam.NonlinearFactorGraph(), gtsam.Values()
+        noise, key = gtsam.noiseModel.Unit.Create(2), gtsam.symbol
+        for point, camera, pixel in views:
+            ends = pixel, noise, key("c", camera), key("p", point)
+            if shares_calibration:
+                factors.add(gtsam.GeneralSFMFactor2Cal3Bundler(*ends, key("k", 0)))
+            else:
+                factors.add(gtsam.GeneralSFMFactorCal3Bundler(*ends))
+        for k in range(len(cameras)):
+            pose = gtsam.Pose3(gtsam.Rot3(R[k]), t[k])
+            own = None if shares_calibration else gtsam.PinholeCameraCal3Bundler(pose, lenses[k])
+            values.insert(key("c", k), own or pose)
+        for k, place in enumerate(X):
+            values.insertPoint3(key("p", k), place)
+        if shares_calibration:
+            values.insert(key("k", 0), lenses[0])
+        return factors, values
+
+    flat = manifolds.Euclidean(*K.shape), manifolds.Euclidean(*X.shape)
+    manifold = manifolds.Product([manifolds.SpecialEuclideanGroup(3, k=len(t)), *flat])
+    name = f"bundle, {'shared calibration' if shares_calibration else 'own calibrations'}"
+    return Graph(name, residuals, manifold, ((R, t), K, X), for_gtsam)
