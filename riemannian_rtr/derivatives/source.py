@@ -15,6 +15,8 @@ class GaussNewton(NamedTuple):
     """JᵀJ at one point, for a sum of squares. The weights of a loss are part of J."""
 
     product: Operator
+    remainder: Callable[[Vector, Point], Vector]
+    """(v, y) ↦ Jᵀ(r(y) − r − Jv), for a step v that has led to y."""
     forward: Operator
     """v ↦ Jv, on flat ambient vectors."""
     matrix: Array

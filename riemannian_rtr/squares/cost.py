@@ -125,8 +125,14 @@ class SumOfSquares:
         def product(v: Vector) -> Vector:
             return at.vector(backward(values.weighted(forward(at.flat(v)))))
 
+        @np.errstate(all="ignore")
+        def remainder(v: Vector, y: Point) -> Vector:
+            error = self.values(y).residuals - values.residuals - forward(at.flat(v))
+            return at.vector(backward(values.weighted(error)))
+
+        plain = GaussNewton(product, remainder, forward, matrix, self._residuals.row_sizes)
         if values.weights is None:
-            return GaussNewton(product, forward, matrix, self._residuals.row_sizes)
+            return plain
         roots = np.sqrt(values.weights)
         matrix = None if matrix is None else diags_array(roots) @ matrix
-        return GaussNewton(product, lambda v: roots * forward(v), matrix, self._residuals.row_sizes)
+        return plain._replace(forward=lambda v: roots * forward(v), matrix=matrix)

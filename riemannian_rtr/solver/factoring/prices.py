@@ -12,6 +12,9 @@ MOST_ENTRIES = 2e7
 """The most entries of a sparse matrix or its factor, of a frame, or of one assembly's products."""
 LARGEST_SPARSE = 1_000_000
 """The largest dimension of a sparse factor. Each variable takes some 80 numbers besides."""
+ADVANCE = 200.0
+"""The products that a sum of squares may spend on a factor before they are paid. JᵀJ has the square
+of J's condition number, so one slow solve foretells many."""
 _AUTOMATIC = 3.0
 """The time of a product by automatic differentiation, over one written by hand."""
 _FORWARD = 4.0

@@ -23,7 +23,7 @@ from .frame import Unusable
 from .guide import Guide
 from .newton import newton_step
 from .nodes import Nodes
-from .prices import LARGEST_SPARSE, MOST_ENTRIES
+from .prices import ADVANCE, LARGEST_SPARSE, MOST_ENTRIES
 from .squares_survey import survey_at
 from .store import Store
 from .subspace import Subspace
@@ -106,7 +106,7 @@ class Factoring:
 
     def gives_way(self, here: Iterate, work: float = 1.0) -> bool:
         """Count work that a factor would have saved, and say whether one should take over."""
-        self._work += work
+        self._work = max(self._work + work, ADVANCE if here.whole.gauss_newton else 0.0)
         if self._work >= min(here.problem.dim, LEAST_SURVEY):
             self._begin_if_paid(here, self._work)
         return self._store is not None

@@ -5,6 +5,7 @@ import weakref
 from typing import Any, NamedTuple
 
 from ...arrays.types import Array, Operator
+from ...margins import NEGLIGIBLE
 from ..blockwise import Blockwise
 from ..box import Mask
 from ..iterate import Iterate
@@ -13,6 +14,7 @@ from .assembly import (
 )
 from .factor import Factor, factored
 from .frame import Frame, Unusable, frame_at
+from .prices import ADVANCE
 from .squares_survey import survey_at
 from .survey import Plan, Survey
 
@@ -30,6 +32,7 @@ class Hessian(NamedTuple):
     free: Array
     work: float
     """That of the run until then."""
+    cost: float
 
     def is_from(self, here: Iterate) -> bool:
         """Whether assembling it at this iterate would give it again."""
@@ -88,6 +91,8 @@ class Store:
         is_paid = self.work - hessian.work >= hessian.plan.prices.renewal
         if hessian.is_from(here):
             return is_paid and hessian.plan is not self.survey.plan
+        if here.is_gauss_newton and here.cost < (1 - NEGLIGIBLE) * hessian.cost:
+            is_paid |= hessian.plan.prices.renewal <= ADVANCE  # the point has moved far
         is_skew = as_symmetric and not hessian.frame.is_adjoint
         return is_paid or is_skew or here.matrix is not None
 
@@ -102,7 +107,7 @@ class Store:
         matrix = self.survey.matrix(here, frame, self.work)
         source, free = weakref.ref(here.whole.hessian), frame.nodes.free(here.active)
         return Hessian(
-            matrix, frame, plan, source, here.scale.factors, here.active, free, self.work
+            matrix, frame, plan, source, here.scale.factors, here.active, free, self.work, here.cost
         )
 
     def _factored(self, hessian: Hessian, here: Iterate, shift: float, free: Array) -> Factored:

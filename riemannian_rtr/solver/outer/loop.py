@@ -23,6 +23,7 @@ from ..subproblem.policy import subproblem_at
 from ..subproblem.projection import short_of_the_bounds
 from ..subproblem.steps import Step, Steps, Trial
 from .backtracking import backtracked
+from .correction import corrected
 from .fallback import hessian_fallback, with_hessian_fallback
 from .gauss_newton import with_the_better_hessian
 from .radius import next_radius, rescaled_radius
@@ -121,6 +122,7 @@ def _iteration(state: _State, options: Options, is_stationary: bool, may_backtra
     step, radius, tangent, length = _within_max_radius(here, steps, radius, options.max_radius)
 
     point, cost = _trial_point(here, step, tangent)
+    point, cost = corrected(here, step, point, cost, progress, options)
     share = 1.0
     is_newtons = step.is_factored and not step.stop.out_of_bounds
     if (options.backtracks or is_newtons) and may_backtrack:

@@ -91,7 +91,9 @@ def with_length(measured: Iterate) -> Start:
         length = problem.typical_distance / scale.largest
     else:
         length, is_quadratic = first_length(measured)
-    radius = length * scale.radius_per_length * scale.axis * FIRST_RADIUS
+    # A sum of squares that is far from quadratic may still have residuals that are near linear.
+    reach = max(length, measured.extent) if measured.is_gauss_newton else length
+    radius = reach * scale.radius_per_length * scale.axis * FIRST_RADIUS
     radius *= _LIKELY_CONDITION if is_quadratic else 1
     return Start(measured.with_scale(length=length), radius)
 

@@ -173,7 +173,7 @@ def _by_sampling(here: Iterate) -> Iterate:
             here, blockwise.apply(lambda xp, r: xp.where(r > 0, r, 1.0) ** -0.5, norms)
         )
         least, largest = blockwise.extremes(norms)
-        if largest <= MILD_IMBALANCE * least:
+        if largest <= MILD_IMBALANCE * rows.by_chance(here) * least:
             break
     return here.with_scale(stage=Stage.EQUILIBRATED)
 

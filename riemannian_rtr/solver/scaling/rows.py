@@ -23,12 +23,16 @@ def differ(here: Iterate, ratio: float) -> bool:
     squares = _squares(here, here.any_sample())
     for count in range(1, _SAMPLES + 1):
         least, largest = blockwise.extremes(squares)
-        # By chance alone, the least of d estimates is too small by about d^(1/count).
-        if math.sqrt(largest / least) <= ratio * max(1.0, here.model.dim / 8) ** (1 / count):
+        if math.sqrt(largest / least) <= ratio * by_chance(here, count):
             return False
         if count < _SAMPLES:
             squares = map_leaves(operator.add, squares, _squares(here, here.model.sample(here.rng)))
     return True
+
+
+def by_chance(here: Iterate, samples: int = _SAMPLES) -> float:
+    """The factor by which the least of all the estimates is too small, by chance alone."""
+    return math.pow(max(1.0, here.model.dim / 8), 1 / samples)
 
 
 def estimate(here: Iterate) -> Blockwise:
