@@ -15,6 +15,10 @@ class GaussNewton(NamedTuple):
     """JᵀJ at one point, for a sum of squares. The weights of a loss are part of J."""
 
     product: Operator
+    first_order: Operator
+    """The part of the true Hessian that needs J alone. With a loss, it is not `product`."""
+    frozen_gradient: Gradient
+    """y ↦ J(y)ᵀr, for this point's r. Its derivative is the other part."""
     remainder: Callable[[Vector, Point], Vector]
     """(v, y) ↦ Jᵀ(r(y) − r − Jv), for a step v that has led to y."""
     forward: Operator
@@ -46,8 +50,8 @@ class Derivatives:
     """The relative error of a gradient that comes from finite differences itself."""
     eps: float = 0.0
     """The rounding error of the values behind such a gradient. It may exceed that of the point."""
-    set_sizes: Callable[[Array], None] = lambda sizes: None
-    """Tells such a gradient the length on which each variable acts."""
+    set_sizes: Callable[[Array], None] | None = None
+    """Tells such a gradient the length on which each variable acts, if it needs that."""
     automatic_hessian: bool = False
     """Whether a library derived the Hessian, so that a fault in it is not the user's choice."""
     is_disconnected: Callable[[], bool] = lambda: False

@@ -3,6 +3,7 @@
 from ..arrays.types import Point, Vector
 from ..arrays.vectors import Vectors
 from ..cached import cached
+from ..derivatives.source import GaussNewton
 from ..manifolds.shared.geometry import Geometry, as_tuples
 from ..manifolds.shared.tangent_space import HessianConversion, TangentSpace
 from .oracle import Gradients, Oracle
@@ -20,7 +21,10 @@ class GradientDifferences:
         space: TangentSpace,
         gradients: Gradients,
         convertible: bool,
+        squares: GaussNewton | None = None,
     ) -> None:
+        """Given `squares`, JᵀJ is exact, and the error shrinks with the residuals."""
+        self._squares, self._gradient = squares, squares.frozen_gradient if squares else None
         self._geometry, self._oracle, self._retraction = geometry, oracle, retraction
         self._space, self._gradients = space, gradients
         self._convertible = convertible and gradients.euclidean is not None
@@ -31,10 +35,17 @@ class GradientDifferences:
 
     def product(self, v: Vector, t: float) -> Vector:
         """The difference quotient over the step tv."""
+        space, quotient = self._space, self._quotient(v, t)
+        if self._squares is None:
+            return quotient
+        exact = space.gradient(self._squares.first_order(space.embedding(v)))
+        return self._oracle.tangents.axpy(1.0, exact, self._oracle.tangents.copy(quotient))
+
+    def _quotient(self, v: Vector, t: float) -> Vector:
         oracle, space = self._oracle, self._space
         if self._convert is not None:
             y = oracle.points.axpy(t, space.embedding(v), oracle.points.copy(space.x))
-            there = oracle.euclidean_gradient(y)
+            there = oracle.euclidean_gradient(y, self._gradient)
             return self._convert(_quotient(oracle.points, there, self._gradients.euclidean, t), v)
         there = self._transported(self._retraction.retract(space.x, oracle.tangents.scaled(t, v)))
         return space.reproject(_quotient(oracle.tangents, there, self._gradients.riemannian, t))
@@ -44,7 +55,7 @@ class GradientDifferences:
         return self._space.hessian(self._gradients.euclidean) if self._convertible else None
 
     def _transported(self, y: Point) -> Vector:
-        gradient = self._oracle.riemannian_gradient(self._geometry.at(y))
+        gradient = self._oracle.riemannian_gradient(self._geometry.at(y), self._gradient)
         return as_tuples(self._geometry.transport(y, self._space.x, gradient))
 
 

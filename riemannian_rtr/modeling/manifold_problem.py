@@ -13,7 +13,7 @@ from ..arrays.types import Operator, Point, PointOperator, Vector
 from ..arrays.vectors import vectors_like
 from ..cached import cached
 from ..derivatives import Derivatives, Source
-from ..derivatives.source import MatrixProduct, NoSecondDerivative
+from ..derivatives.source import GaussNewton, MatrixProduct, NoSecondDerivative
 from ..manifolds.product import has_frobenius_metric
 from ..manifolds.shared.geometry import Geometry
 from ..manifolds.shared.tangent_space import TangentSpace
@@ -143,6 +143,7 @@ class ManifoldProblem:
         with np.errstate(all="ignore"):  # the solver deals with a gradient that is not finite
             (gradient, euclidean), ambient = self.oracle.linearize(space)
             exact = self._exact_hessian(space, Gradients(gradient, euclidean), ambient)
+            squares = self.derivatives.gauss_newton(x) if self.derivatives.gauss_newton else None
             # A second projection: the first leaves a normal part of eps·‖∇f‖, not eps·‖g‖.
             gradient = tangents.assign(reproject(gradient), gradient)
             gradient_norm = safe_norm(inner, tangents, gradient) if geometry.dim else 0.0
@@ -167,28 +168,29 @@ class ManifoldProblem:
             # Another author's conversion may be missing, if no Euclidean gradient has needed it.
             to_gradient=space.gradient if converts else space.projection,
             metrics=None if is_plain else FactorMetrics(space, self.layout, self.points),
-            differences=self._differences(space, Gradients(gradient, euclidean), exact is not None),
+            differences=self._differences(
+                space, Gradients(gradient, euclidean), exact is not None, squares
+            ),
             matrix=ambient.matrix if isinstance(ambient, MatrixProduct) else None,
             release=tape.release,
         )
         if exact is None:
             model = self.by_differences(model, "the Hessian comes from finite differences")
-        return self._with_gauss_newton(model, x) if self.derivatives.gauss_newton else model
+        return self._with_gauss_newton(model, squares) if squares else model
 
-    def _with_gauss_newton(self, model: LocalModel, x: Point) -> LocalModel:
-        if not (self.derivatives.gauss_newton and (squares := self.derivatives.gauss_newton(x))):
-            return model
+    def _with_gauss_newton(self, model: LocalModel, squares: GaussNewton) -> LocalModel:
         ambient, embedding, to_gradient = squares.product, model.embedding, model.to_gradient
         product = self.counted(lambda v: to_gradient(ambient(embedding(v))))
         return model._replace(gauss_newton=squares._replace(product=product))
 
     def _differences(
-        self, space: TangentSpace, gradients: Gradients, is_check: bool
+        self, space: TangentSpace, gradients: Gradients, is_check: bool, squares: GaussNewton | None
     ) -> Differences:
         # To check an exact Hessian, differences must not share another author's formula with it.
         convertible, box = self.geometry.built_in or not is_check, self.box
+        squares = None if is_check else squares  # nor a product
         differences = GradientDifferences(
-            self.geometry, self.oracle, self._retraction, space, gradients, convertible
+            self.geometry, self.oracle, self._retraction, space, gradients, convertible, squares
         )
 
         def quotient(v: Vector, t: float) -> Vector:
@@ -205,15 +207,14 @@ class ManifoldProblem:
         return exact_hessian(self.oracle, self._device, space, gradients, ambient, self.is_flat)
 
     def by_differences(self, model: LocalModel, why: str) -> LocalModel:
-        error, squares = model.differences.error, model.gauss_newton
+        error = model.differences.error
         return model._replace(
             # The solver replaces this step by one that fits the scale.
             hessian=self.counted(partial(model.difference_quotient, step=error)),
             hessian_error=error,
             caveat=why,
             matrix=None,
-            # Without a matrix it shares the library's products, and their fault.
-            gauss_newton=squares if squares and squares.matrix is not None else None,
+            gauss_newton=None,  # whose products would share a fault of the library's
         )
 
     def caveat(self, model: LocalModel) -> str:

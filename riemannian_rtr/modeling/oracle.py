@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from ..arrays.numbers import real_number
-from ..arrays.types import Operator, Point, Vector
+from ..arrays.types import Gradient, Operator, Point, Vector
 from ..arrays.vectors import Vectors
 from ..cached import cached
 from ..derivatives import Derivatives
@@ -66,19 +66,21 @@ class Oracle:
         gradient = self._rescaled(self.points.conform(gradient, given.gradient_name))
         return self.points.copy(gradient), product
 
-    def euclidean_gradient(self, x: Point) -> Vector:
+    def euclidean_gradient(self, x: Point, substitute: Gradient | None = None) -> Vector:
         given = self.derivatives
         self.gradient_evaluations += 1
-        if given.euclidean_gradient is not None:
-            gradient = given.euclidean_gradient(x)
+        if (function := substitute or given.euclidean_gradient) is not None:
+            gradient = function(x)
         else:
             assert given.linearize is not None
             gradient = given.linearize(x)[0]
         return self._rescaled(self.points.conform(gradient, given.gradient_name))
 
-    def riemannian_gradient(self, space: TangentSpace) -> Vector:
+    def riemannian_gradient(
+        self, space: TangentSpace, substitute: Gradient | None = None
+    ) -> Vector:
         if self.derivatives.riemannian_gradient is None:
-            return self._converted(space, self.euclidean_gradient(space.x))
+            return self._converted(space, self.euclidean_gradient(space.x, substitute))
         self.gradient_evaluations += 1
         return self._converted(space, None)
 

@@ -61,7 +61,7 @@ class Iterate:
         hessian_fault: str = "",
     ) -> Self:
         """Evaluate the derivatives at a point whose cost is known."""
-        if problem.derivatives.gradient_error:
+        if problem.derivatives.gradient_error and problem.derivatives.set_sizes:
             problem.derivatives.set_sizes(_difference_sizes(scale, cost))
         model = problem.model_at(point)
         model = problem.by_differences(model, hessian_fault) if hessian_fault else model

@@ -1,6 +1,7 @@
 """The cost ½ Σ ρ(‖rᵢ‖²) and its derivatives, from the residuals and their Jacobian."""
 
 import math
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -90,49 +91,57 @@ class SumOfSquares:
         sizes = self._residuals.row_sizes
         return u if sizes.size == u.size else np.add.reduceat(u, np.cumsum(sizes) - sizes)
 
-    def _gradient(self, x: Point) -> Vector:
-        values = self.values(x)
-        r = values.residuals
-        return self._coordinates.vector(self._jacobian.gradient(x, r, values.weighted(r)))
+    def _gradient(self, x: Point, frozen: Values | None = None) -> Vector:
+        own = self.values(x)
+        y = (frozen or own).weighted((frozen or own).residuals)
+        return self._coordinates.vector(self._jacobian.gradient(x, own.residuals, y))
 
     def _linearize(self, x: Point) -> tuple[Vector, Operator | None]:
         values, at = self.values(x), self._coordinates
         r, self._linearized = values.residuals, None
         J = self._jacobian.linearize(x, r, values.weighted(r))
-        self._linearized = values, J
+        self._linearized, forward, second = (values, J), J.forward, J.second
+        if forward is None or second is None:
+            return at.vector(J.gradient), None
 
         @np.errstate(all="ignore")  # the solver deals with a product that is not finite
         def hessian(v: Vector) -> Vector:
-            assert J.forward is not None
-            assert J.second is not None
-            u = J.forward(flat := at.flat(v))
-            w = values.weighted(u)
-            if values.bends is not None:
-                along = values.bends * self._row_sums(r * u)
-                w = w + np.repeat(along, self._residuals.row_sizes) * r
-            return at.vector(J.second(flat, w))
+            flat = at.flat(v)
+            return at.vector(second(flat, self._times_the_loss(values, forward(flat))))
 
-        return at.vector(J.gradient), J.second and hessian
+        return at.vector(J.gradient), hessian
+
+    def _times_the_loss(self, values: Values, u: Array) -> Array:
+        """The Hessian of the cost as a function of the residuals, times u."""
+        if values.bends is None:
+            return u
+        along = values.bends * self._row_sums(values.residuals * u)
+        return values.weighted(u) + np.repeat(along, self._residuals.row_sizes) * values.residuals
 
     def _gauss_newton(self, x: Point) -> GaussNewton | None:
-        """With the weights ρ′ alone, since ρ″ is negative and might make it indefinite."""
         assert self._linearized is not None
         (values, (_, forward, backward, _, matrix)), at = self._linearized, self._coordinates
         if forward is None or backward is None:
             return None
+        if matrix is not None and not math.isfinite(matrix.sum()):  # as on a square root's bound
+            return None
 
         @np.errstate(all="ignore")
-        def product(v: Vector) -> Vector:
-            return at.vector(backward(values.weighted(forward(at.flat(v)))))
+        def product(weighted: Operator, v: Vector) -> Vector:
+            return at.vector(backward(weighted(forward(at.flat(v)))))
 
-        @np.errstate(all="ignore")
         def remainder(v: Vector, y: Point) -> Vector:
-            error = self.values(y).residuals - values.residuals - forward(at.flat(v))
-            return at.vector(backward(values.weighted(error)))
+            change = self.values(y).residuals - values.residuals
+            return product(lambda u: values.weighted(change - u), v)
 
-        plain = GaussNewton(product, remainder, forward, matrix, self._residuals.row_sizes)
-        if values.weights is None:
-            return plain
-        roots = np.sqrt(values.weights)
-        matrix = None if matrix is None else diags_array(roots) @ matrix
-        return plain._replace(forward=lambda v: roots * forward(v), matrix=matrix)
+        roots = None if values.weights is None else np.sqrt(values.weights)
+        return GaussNewton(
+            # With ρ′ alone, since ρ″ is negative and might make it indefinite.
+            product=partial(product, values.weighted),
+            first_order=partial(product, partial(self._times_the_loss, values)),
+            frozen_gradient=partial(self._gradient, frozen=values),
+            remainder=remainder,
+            forward=forward if roots is None else lambda v: roots * forward(v),
+            matrix=matrix if roots is None or matrix is None else diags_array(roots) @ matrix,
+            row_sizes=self._residuals.row_sizes,
+        )

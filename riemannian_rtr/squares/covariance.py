@@ -83,7 +83,7 @@ def _spread(fit: Sensitivity, *, is_whole: bool) -> Spread:
     J = J @ units
     J = J.toarray() if issparse(J) else J
     _, values, axes = np.linalg.svd(np.linalg.qr(J, mode="r"))
-    least = FEW_ROUNDINGS * max(fit.error, math.sqrt(dim) * _EPS) * values.max(initial=0)
+    least = max(fit.error, MANY_ROUNDINGS * _EPS) * values.max(initial=0)
     rank = int((values > least).sum())
     root, null = units @ (axes[:rank].T / values[:rank]), units @ axes[rank:].T
     # The null space is known only to about the error of J, and an entry must move by its root.

@@ -95,7 +95,10 @@ class ByDifferences(Jacobian):
                 break
             others, bends = self._differences(x, r, steps, is_open, may_fail=True)
             new, change = _judged(columns, others, bends, noise, steps, self.eps)
-            is_better = is_open & (new < errors / 2)
+            # A shorter step that only confirms the slopes, as at a zero column, is not better.
+            gap, rounding = (np.bincount(columns, a, x.size) for a in (abs(others - slopes), noise))
+            is_confirmed = (steps < self._steps) & (gap * steps <= SIGNIFICANCE * rounding)
+            is_better = is_open & (new < errors / 2) & ~is_confirmed
             slopes = np.where(is_better[columns], others, slopes)
             self._steps = np.where(is_better, steps, self._steps)
             errors = np.where(is_better, new, errors)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array, eye_array
 
 from ..arrays.sparse import LARGEST_DENSE
+from ..margins import FEW_ROUNDINGS
 from ..modeling.manifold_problem import ManifoldProblem
 from ..solver.factoring.frame import Unusable, frame_at
 from ..solver.factoring.jacobian import Columns, Jacobian
@@ -24,7 +25,7 @@ def sensitivity_at(problem: ManifoldProblem, values: Values) -> Sensitivity | st
         return f"with {dim} variables it would be too large to form"
     here = Iterate.at(problem, np.random.default_rng(0), values.point, values.cost, Scale())
     if here.whole.gauss_newton is None:
-        return 'the residuals cannot be differentiated twice. Pass jacobian="2-point"'
+        return "the Jacobian is not finite at the point, or the library cannot form its products"
     try:
         jacobian = Jacobian(here, frame_at(here, nodes))
         J = _whole_matrix(jacobian)
@@ -38,7 +39,7 @@ def sensitivity_at(problem: ManifoldProblem, values: Values) -> Sensitivity | st
     if problem.box is not None:
         (free,) = nodes.free(problem.box.fixed()).nonzero()
         J, basis = J[:, free], basis[:, free]
-    error = max(problem.eps, problem.derivatives.gradient_error)
+    error = max(FEW_ROUNDINGS * problem.eps, problem.derivatives.gradient_error)
     return Sensitivity(J, basis, float(r @ values.weighted(r)), error)
 
 

@@ -51,7 +51,11 @@ def first_measured(here: Iterate) -> Iterate:
 
     A start whose entries are of one size suggests that the user's units are commensurate. An
     imbalance may then come from the distance alone, and equilibrating waits for more evidence.
+    A small sum of squares does not wait: the columns of its Jacobian give D, as in Marquardt's
+    method.
     """
+    if here.is_gauss_newton and here.problem.is_small:
+        return _equilibrated(_within_range(_sampled(here)))
     sizes = blockwise.magnitudes(here.problem.layout, here.scaled_point)
     least, largest = blockwise.extremes(sizes)
     is_commensurate = 0 < largest <= MILD_IMBALANCE * max(3, here.model.dim) * least
