@@ -14,7 +14,7 @@ from scipy.sparse import csr_array
 from ..arrays.coordinates import Coordinates
 from ..arrays.types import Array, Point
 from ..derivatives.differences import steps_inside
-from ..margins import MANY_ROUNDINGS, SIGNIFICANCE
+from ..margins import MANY_ROUNDINGS, NEGLIGIBLE, SIGNIFICANCE
 from ..solver.factoring.pattern import Pattern, pattern_of_jacobian
 from ..solver.probes import evaluate_or
 from ..solver.problem import SMALL_DIM
@@ -103,6 +103,7 @@ class ByDifferences(Jacobian):
             self._steps = np.where(is_better, steps, self._steps)
             errors = np.where(is_better, new, errors)
             is_open &= is_better | (errors >= _HOPELESS)
+        slopes[abs(slopes) * self._steps[columns] < NEGLIGIBLE * noise] = 0  # only rounding
         if self._pattern is None:
             return slopes.reshape(r.size, x.size)
         return csr_array((slopes, (rows, columns)), shape=(r.size, x.size))
@@ -178,8 +179,11 @@ def _judged(
     whole = first * steps + second
     truncation = (np.maximum(second - SIGNIFICANCE * rounding, 0) / whole) ** 2
     rounding = rounding / whole
-    errors = np.where(whole == 0, _HOPELESS, np.nan_to_num(rounding + truncation, nan=np.inf))
+    # Beside a zero of the column, even the shortest step that shows is mostly curvature.
+    likely = np.where(rounding > eps ** (2 / 3), NEGLIGIBLE * _HOPELESS, 1) * truncation
+    errors = np.where(whole == 0, _HOPELESS, np.nan_to_num(rounding + likely, nan=np.inf))
     # The step that balances the two, but none longer than rounding calls for.
     change = np.fmin(np.cbrt(rounding / truncation / 2), np.maximum(1, rounding / eps ** (2 / 3)))
-    change = np.where(whole == 0, np.inf, np.nan_to_num(change, nan=0.0))
-    return errors, change.clip(1 / _MOST_CHANGE, _MOST_CHANGE)
+    change = np.nan_to_num(change, nan=0.0).clip(1 / _MOST_CHANGE, _MOST_CHANGE)
+    # A tiny entry may stand for a zero, whose step is that of an entry of size 1.
+    return errors, np.where(whole == 0, np.maximum(_MOST_CHANGE, np.cbrt(eps) / steps), change)

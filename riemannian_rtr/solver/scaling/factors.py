@@ -10,7 +10,9 @@ is equilibrated: D is chosen to give every row of DHD a norm near 1. The `Stage`
 """
 
 import math
+from collections.abc import Callable
 from enum import Enum, auto
+from functools import partial
 
 from ...arrays.coordinates import Coordinates
 from ...arrays.trees import map_leaves
@@ -55,7 +57,8 @@ def first_measured(here: Iterate) -> Iterate:
     method.
     """
     if here.is_gauss_newton and here.problem.is_small:
-        return _equilibrated(_within_range(_sampled(here)))
+        here = _with_the_true_hessian(lambda at: _equilibrated(_within_range(_sampled(at))), here)
+        return _equilibrated(here)
     sizes = blockwise.magnitudes(here.problem.layout, here.scaled_point)
     least, largest = blockwise.extremes(sizes)
     is_commensurate = 0 < largest <= MILD_IMBALANCE * max(3, here.model.dim) * least
@@ -111,6 +114,17 @@ def _measured(here: Iterate, depth: _Depth) -> Iterate:
     """Measure h, and equilibrate if the rows are compared and differ."""
     if _follows_each_point(here):
         return _equilibrated(here, is_final=depth is _Depth.FINAL)
+    return _with_the_true_hessian(partial(_measured_by_sampling, depth=depth), here)
+
+
+def _with_the_true_hessian(measure: Callable[[Iterate], Iterate], here: Iterate) -> Iterate:
+    """Measure with it if it is exact. In JᵀJ, a column near zero would be given huge steps."""
+    if not here.is_gauss_newton or here.whole.hessian_error:
+        return measure(here)
+    return measure(here.with_other_hessian()).with_other_hessian().replaced(is_measured=True)
+
+
+def _measured_by_sampling(here: Iterate, depth: _Depth) -> Iterate:
     before, is_equilibrated = here.scale, here.scale.equilibrated
     here = _within_range(_sampled(here))
     can_be_scaled = here.problem.layout is not False and here.model.dim > 1

@@ -36,11 +36,19 @@ def by_chance(here: Iterate, samples: int = _SAMPLES) -> float:
 
 
 def estimate(here: Iterate) -> Blockwise:
-    """The row norms."""
+    """The row norms. A zero row takes its slope over its size, so that D cannot hide that slope."""
     squares = _squares(here, here.model.sample(here.rng))
     for _ in range(1, _SAMPLES):
         squares = map_leaves(operator.add, squares, _squares(here, here.model.sample(here.rng)))
-    return map_leaves(lambda total: here.scale.curvature * (total / _SAMPLES) ** 0.5, squares)
+    norms = map_leaves(lambda total: here.scale.curvature * (total / _SAMPLES) ** 0.5, squares)
+    slopes = here.magnitudes(here.model.gradient)
+    sizes = blockwise.magnitudes(here.problem.layout, here.scaled_point)
+
+    def with_a_slope(xp: Any, norm: Any, slope: Any, size: Any) -> Any:
+        is_hidden = (norm == 0) & (slope < size)
+        return xp.where(is_hidden, slope / xp.where(is_hidden, size, 1.0), norm)
+
+    return blockwise.apply(with_a_slope, norms, slopes, sizes)
 
 
 def _squares(here: Iterate, sample: Sample) -> Blockwise:
