@@ -7,7 +7,7 @@ from pathlib import Path
 import autograd.numpy as anp
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import breadth_first_order
+from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 from scipy.spatial.transform import Rotation
 
 import riemannian_rtr as rtr
@@ -66,8 +66,9 @@ def start_of(graph: PoseGraph) -> Poses:
         return graph.poses
     n, d = graph.ids.size, graph.translations.shape[1]
     edge = {(i, j): k for k, (i, j) in enumerate(graph.edges.tolist())}
-    links = csr_array((np.ones(len(graph.edges)), tuple(graph.edges.T)), shape=(n, n))
-    order, parents = breadth_first_order(links, 0, directed=False)
+    # Ids that are near each other mark the odometry. Along it, neighbours drift together.
+    gaps = csr_array((np.ptp(graph.edges, axis=1), tuple(graph.edges.T)), shape=(n, n))
+    order, parents = breadth_first_order(minimum_spanning_tree(gaps), 0, directed=False)
     R, t = np.tile(np.eye(d), (n, 1, 1)), np.zeros((n, d))
     for j, i in zip(order[1:].tolist(), parents[order[1:]].tolist(), strict=True):
         if (k := edge.get((i, j))) is not None:

@@ -92,26 +92,26 @@ def unit_field(n: int, rng: np.random.Generator) -> Stiff:
 def pose_graph(n: int, rng: np.random.Generator) -> Stiff:
     """n poses along a random walk in the plane, with loop closures, from their odometry."""
     angles = np.cumsum(0.3 * rng.standard_normal(n))
-    R = _rotations(angles)
+    R = rotations(angles)
     t = np.cumsum(R[:, :, 0], axis=0)
     later = rng.integers(30, n, n // 3)
     i = np.concatenate([np.arange(n - 1), later - rng.integers(2, 30, later.size)])
     j = np.concatenate([np.arange(1, n), later])
     turns = angles[j] - angles[i] + 0.01 * rng.standard_normal(i.size)
     moves = ((t[j] - t[i])[:, None] @ R[i])[:, 0] + 0.05 * rng.standard_normal((i.size, 2))
-    measured = _rotations(turns)
+    measured = rotations(turns)
 
     def cost(poses: Point) -> Any:
         R, t = poses
         moved = anp.sum(R[i] * moves[:, None], axis=2)
         return 12 * anp.sum((R[j] - R[i] @ measured) ** 2) + anp.sum((t[j] - t[i] - moved) ** 2)
 
-    R0 = _rotations(np.append(0, np.cumsum(turns[: n - 1])))
+    R0 = rotations(np.append(0, np.cumsum(turns[: n - 1])))
     t0 = np.cumsum(np.vstack([[0, 0], np.sum(R0[:-1] * moves[: n - 1, None], axis=2)]), axis=0)
     return Stiff(f"pose graph, {n}", cost, manifolds.SpecialEuclideanGroup(2, n), (R0, t0))
 
 
-def _rotations(angles: Array) -> Array:
+def rotations(angles: Array) -> Array:
     cos, sin = np.cos(angles), np.sin(angles)
     return np.stack([cos, -sin, sin, cos], axis=1).reshape(-1, 2, 2)
 

@@ -11,6 +11,7 @@ from riemannian_rtr.applications import PoseGraph
 from riemannian_rtr.arrays.types import Point
 
 from ...applications.pose_graph import residuals_of, start_of, weights
+from ..stiff import rotations
 
 
 class Graph(NamedTuple):
@@ -49,6 +50,20 @@ def poses(name: str, graph: PoseGraph) -> Graph:
 
     manifold = manifolds.SpecialEuclideanGroup(d, k=len(t))
     return Graph(name, residuals_of(graph), manifold, (R, t), for_gtsam)
+
+
+def chain(n: int, rng: np.random.Generator) -> Graph:
+    """A random walk in the plane. Every third pose also sees one of the thirty before it."""
+    angles = np.cumsum(0.3 * rng.standard_normal(n))
+    R = rotations(angles)
+    t, later = np.cumsum(R[:, :, 0], axis=0), np.arange(30, n, 3)
+    i = np.concatenate([np.arange(n - 1), later - rng.integers(2, 30, later.size)])
+    j = np.concatenate([np.arange(1, n), later])
+    turns = rotations(angles[j] - angles[i] + 0.01 * rng.standard_normal(i.size))
+    moves = np.einsum("mba,mb->ma", R[i], t[j] - t[i]) + 0.05 * rng.standard_normal((i.size, 2))
+    information = np.tile(np.diag([0.05**-2, 0.05**-2, 0.01**-2 / 2]), (i.size, 1, 1))
+    graph = PoseGraph(np.column_stack([i, j]), turns, np.arange(n), moves, information)
+    return poses(f"chain of {n}", graph)
 
 
 def bundle(*, shares_calibration: bool) -> Graph:

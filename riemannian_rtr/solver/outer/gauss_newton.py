@@ -11,6 +11,7 @@ from ...margins import SIGNIFICANCE
 from ..iterate import Iterate
 from ..stopping.progress import Progress
 from ..subproblem.steps import Step
+from .backtracking import RADIUS_OVER_STEP
 
 _WELL_PREDICTED = 0.02
 """The error of a prediction, as a share of it, up to which the model stays."""
@@ -32,3 +33,8 @@ def with_the_better_hessian(
     its_error = abs(actual + model.inner(model.gradient, u) + model.inner(u, model.hessian(u)) / 2)
     handicap = _ADVANTAGE if here.is_gauss_newton else 1 / _ADVANTAGE
     return other if handicap * its_error < error else here
+
+
+def radius_of_the_true_hessian(here: Iterate, step: Step) -> float:
+    """The most with which it takes over. Negative curvature would use all that JᵀJ left unused."""
+    return RADIUS_OVER_STEP * (step.path_length or step.norm) * here.scale.axis

@@ -25,7 +25,7 @@ from ..subproblem.steps import Step, Steps, Trial
 from .backtracking import backtracked
 from .correction import corrected
 from .fallback import hessian_fallback, with_hessian_fallback
-from .gauss_newton import with_the_better_hessian
+from .gauss_newton import radius_of_the_true_hessian, with_the_better_hessian
 from .radius import next_radius, rescaled_radius
 from .ratio import as_rounded, noise_after, ratio
 from .start import Start, calibrated, largest_radius, with_length
@@ -139,6 +139,8 @@ def _iteration(state: _State, options: Options, is_stationary: bool, may_backtra
     if steps and nonfinite and step.hits_bound:  # the bound may be at fault, and not the radius
         return _State(here, radius, progress, short_of_the_bounds(here.model, steps))
     radius = next_radius(here, radius, step, trial, options, share)
+    if before.is_gauss_newton and not here.is_gauss_newton:
+        radius = min(radius, radius_of_the_true_hessian(here, step))
     return _State(there, radius, progress) if there else _State(here, radius, progress, steps)
 
 
