@@ -1,6 +1,7 @@
 """Vectors as flat real NumPy arrays, for dense linear algebra and SciPy's eigensolvers."""
 
 from dataclasses import dataclass
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -26,7 +27,7 @@ class Coordinates:
         self.eps = self._vectors.eps
         self._parts = _on_host(template)
         sizes = [part.size * (2 if np.iscomplexobj(part) else 1) for part in self._parts]
-        self.size, self._ends = sum(sizes), np.cumsum(sizes)[:-1]
+        self.size, self._ends = sum(sizes), list(pairwise(accumulate(sizes, initial=0)))
         self._is_plain = isinstance(template, np.ndarray) and template.dtype.kind == "f"
 
     def flat(self, vector: Vector, source: str = "it") -> Array:
@@ -39,7 +40,8 @@ class Coordinates:
     def vector(self, flat: Array) -> Vector:
         if self._is_plain:
             return np.array(flat, self._template.dtype).reshape(self._template.shape)
-        pieces = np.split(np.array(flat, float).ravel(), self._ends)
+        entries = np.array(flat, float).ravel()
+        pieces = [entries[first:last] for first, last in self._ends]
         parts = [
             (piece.view(complex) if np.iscomplexobj(like) else piece).reshape(like.shape)
             for piece, like in zip(pieces, self._parts, strict=True)

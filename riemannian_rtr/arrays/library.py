@@ -39,6 +39,10 @@ class ArrayLibrary(ABC):
         """The conjugate transpose of each matrix in a stack."""
         return a.mT.conj() if self.is_complex(a) else a.mT
 
+    def matmul(self, a: Array, b: Array) -> Array:
+        """AB for each pair of matrices in two stacks."""
+        return a @ b
+
     def gram(self, a: Array, b: Array) -> Array:
         """AᴴB for each pair of matrices in two stacks."""
         return self.adjoint(a) @ b

@@ -8,6 +8,7 @@ import scipy.linalg
 
 from . import blas
 from .library import ArrayLibrary
+from .stacks import are_long_stacks, stacked_product
 from .types import Array, Scalar
 
 
@@ -21,10 +22,16 @@ class NumpyLibrary(ArrayLibrary):
     def adjoint(self, a: Array) -> Array:
         return a.mT.conj()  # which leaves a real array as it is
 
+    def matmul(self, a: Array, b: Array) -> Array:
+        is_long = (
+            a.ndim == 3 and type(a) is type(b) is np.ndarray and are_long_stacks(a.shape, b.shape)
+        )
+        return stacked_product(a, b) if is_long else a @ b
+
     def gram(self, a: Array, b: Array) -> Array:
         # dot is called in half the time of matmul.
         is_plain = type(b) is np.ndarray and a.ndim == b.ndim == 2
-        return a.T.conj().dot(b) if is_plain else a.mT.conj() @ b
+        return a.T.conj().dot(b) if is_plain else self.matmul(a.mT.conj(), b)
 
     def dots(self, u: Array, v: Array, axis: int) -> Array:
         if u.ndim != 2 or u.shape != v.shape or self.is_complex(u):

@@ -19,14 +19,18 @@ _SYMMETRIC = {
 """SuperLU's settings. Narrow panels save a third of the time on meshes and chains."""
 
 
-def factors_if_definite(matrix: Any, shift: float = 0.0, least_pivot: float = 0.0) -> Any:
+def factors_if_definite(
+    matrix: Any, shift: float = 0.0, least_pivot: float = 0.0, *, is_ordered: bool = False
+) -> Any:
     """SuperLU's factors of a sparse symmetric matrix + shift·I; None if that is not definite."""
     n = matrix.shape[0]
     places = np.arange(n + 1, dtype=np.int32)
     diagonal = scipy.sparse.csc_array((np.full(n, float(shift)), places[:n], places), shape=(n, n))
     try:
         # With pivots from the diagonal alone this is LDLᵀ, and the signs in D tell.
-        factors = splu(diagonal + matrix, "MMD_AT_PLUS_A", **_SYMMETRIC)
+        factors = splu(
+            diagonal + matrix, "NATURAL" if is_ordered else "MMD_AT_PLUS_A", **_SYMMETRIC
+        )
     except RuntimeError:  # exactly singular
         return None
     symmetric = (factors.perm_r == factors.perm_c).all()

@@ -142,8 +142,9 @@ class ComplexStiefel(Stiefel):
 
 class StiefelSpace(TangentSpace):
     def projection(self, v: Vector) -> Vector:
-        return v - self.x @ hermitian_part(self._arrays.gram(self.x, v))
+        return v - self._arrays.matmul(self.x, hermitian_part(self._arrays.gram(self.x, v)))
 
     def hessian(self, euclidean_gradient: Vector) -> HessianConversion:
         multipliers = hermitian_part(self._arrays.gram(self.x, euclidean_gradient))
-        return lambda euclidean_hessian_v, v: self.projection(euclidean_hessian_v - v @ multipliers)
+        times = self._arrays.matmul
+        return lambda product, v: self.projection(product - times(v, multipliers))

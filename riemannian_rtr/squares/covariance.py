@@ -6,10 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, diags_array, eye_array, issparse
 
-from ..arrays.sparse import LARGEST_DENSE
+from ..arrays.sparse import LARGEST_DENSE, factors_if_definite
 from ..arrays.types import Array
 from ..margins import FEW_ROUNDINGS, MANY_ROUNDINGS, NEGLIGIBLE
-from ..solver.factoring.cholesky import definite_solver
 from ..solver.factoring.prices import MOST_ENTRIES
 from ..warning import warn
 
@@ -99,8 +98,9 @@ def _by_a_factor(J: Any, basis: Any, is_whole: bool) -> Spread:
     """From a sparse factor of JᵀJ + δI, where δ is at the level of rounding."""
     normal, dim = (J.T @ J).tocsc(), J.shape[1]
     shift = FEW_ROUNDINGS * _EPS * float(normal.diagonal().max() or 1.0)
-    while (solve := definite_solver(normal, shift)) is None:
+    while (factors := factors_if_definite(normal, shift)) is None:
         shift *= FEW_ROUNDINGS
+    solve = factors.solve
     null = np.random.default_rng(0).standard_normal((dim, 4))
     for _ in range(_POWERS):
         null = shift * solve(null)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ...arrays.stacks import are_long_stacks, stacked_product
 from .algebra import add_at
 from .graph import Node, Stage
 from .selection import Selection
@@ -130,6 +131,8 @@ def _fastest(node: Node) -> Any:
         a, b = node.args
         if a.dtype is None or b.dtype is None:
             return operator.matmul
+        if node.stage is Stage.VECTOR and are_long_stacks(a.shape, b.shape):
+            return stacked_product
         # matmul has no fast loop for an outer product.
         is_faster = math.prod(node.shape) <= _SMALL or a.shape[-1] == 1
         return np.ndarray.dot if is_faster and max(len(a.shape), len(b.shape)) <= 2 else np.matmul

@@ -62,7 +62,7 @@ def q_factor(y: Array) -> Array:
     """The Q of Y = QR, with a positive diagonal in R."""
     arrays = library_of(y)
     lower = arrays.xp.linalg.cholesky(arrays.gram(y, y))
-    return _refined(y @ arrays.adjoint(inverse(lower)), arrays.gram)
+    return _refined(arrays.matmul(y, arrays.adjoint(inverse(lower))), arrays.gram)
 
 
 def polar_factor(y: Array, gram: Gram | None = None) -> Array:
@@ -83,7 +83,7 @@ def _refined(q: Array, gram: Gram) -> Array:
     overlaps = gram(q, q)
     defect = arrays.eye(overlaps) - overlaps
     repairable = xp.abs(defect) <= xp.finfo(q.dtype).eps ** 0.5
-    return q + q @ xp.where(repairable, 0.5 * defect, xp.nan)
+    return q + arrays.matmul(q, xp.where(repairable, 0.5 * defect, xp.nan))
 
 
 def floored_eigh(gram: Array) -> tuple[Array, Array]:

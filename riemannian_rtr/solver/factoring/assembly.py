@@ -120,8 +120,11 @@ def products(here: Iterate, frame: Frame, directions: Array) -> Array:
 def scaled_on_both_sides(matrix: Any, change: Array) -> Any:
     """CAC, for the matrix A and the diagonal C with the entries of `change`."""
     with np.errstate(all="ignore"):
-        product = change[:, None] * matrix * change
-    return product.tocsc() if scipy.sparse.issparse(product) else product
+        if not scipy.sparse.issparse(matrix):
+            return change[:, None] * matrix * change
+        A = matrix.tocsc()
+        data = change[A.indices] * A.data * np.repeat(change, np.diff(A.indptr))
+    return scipy.sparse.csc_array((data, A.indices, A.indptr), shape=A.shape)
 
 
 def _entries(matrix: Any) -> Array:

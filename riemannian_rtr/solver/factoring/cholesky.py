@@ -19,7 +19,28 @@ _LONGEST_COLUMN = 30.0
 Solve = Callable[[Array], Array]
 
 
-def definite_solver(matrix: Any, shift: float) -> Solve | None:
+class Elimination:
+    """Sparse factorizations that keep the order of the last, which may take most of the time."""
+
+    def __init__(self) -> None:
+        self._lengths: Array = None
+        """Those of the columns, by which a pattern is known again. Any order would be correct."""
+        self._order: Array = None
+
+    def solver(self, matrix: Any, shift: float) -> Solve | None:
+        """As `definite_solver`."""
+        if not np.array_equal(lengths := np.diff(matrix.indptr), self._lengths):
+            if (factors := factors_if_definite(matrix, shift)) is not None:
+                self._lengths, self._order = lengths, np.argsort(factors.perm_c)
+            return None if factors is None else factors.solve
+        order, ranks = self._order, np.argsort(self._order)
+        factors = factors_if_definite(matrix[order][:, order], shift, is_ordered=True)
+        return None if factors is None else lambda b: factors.solve(b[order])[ranks]
+
+
+def definite_solver(
+    matrix: Any, shift: float, elimination: Elimination | None = None
+) -> Solve | None:
     """b ↦ (A + shift·I)⁻¹b for a symmetric A, dense or CSC; None unless that is definite."""
     if not scipy.sparse.issparse(matrix):
         return _dense_solver(matrix, shift)
@@ -27,7 +48,7 @@ def definite_solver(matrix: Any, shift: float) -> Solve | None:
     columns = np.repeat(np.arange(n), np.diff(matrix.indptr))
     depths = matrix.indices - columns
     if (width := depths.max(initial=0) + 1) * n > 2 * (matrix.nnz + n):
-        return _sparse_solver(matrix, shift)
+        return _sparse_solver(matrix, shift, elimination or Elimination())
     # A narrow band takes LAPACK a small part of SuperLU's time.
     places, is_below = columns * width + depths, depths >= 0
     band = np.bincount(places[is_below], matrix.data[is_below], n * width).reshape(n, width).T
@@ -35,23 +56,23 @@ def definite_solver(matrix: Any, shift: float) -> Solve | None:
     return None if has_failed else lambda b: dpbtrs(lower, b, lower=1)[0]
 
 
-def _sparse_solver(matrix: Any, shift: float) -> Solve | None:
+def _sparse_solver(matrix: Any, shift: float, elimination: Elimination) -> Solve | None:
     # SuperLU's ordering takes a time that grows with the square of a column's length.
     is_hub = np.diff(matrix.indptr) > _LONGEST_COLUMN * math.sqrt(matrix.shape[0])
     if not 0 < is_hub.sum() * is_hub.size <= MOST_ENTRIES or is_hub.all():
-        return None if (factors := factors_if_definite(matrix, shift)) is None else factors.solve
+        return elimination.solver(matrix, shift)
     (hubs,), (rest,) = is_hub.nonzero(), (~is_hub).nonzero()
-    if (factors := factors_if_definite(matrix[rest][:, rest], shift)) is None:
+    if (of_the_rest := elimination.solver(matrix[rest][:, rest], shift)) is None:
         return None
     columns = matrix[:, hubs].toarray()
-    reach = factors.solve(columns[rest])
+    reach = of_the_rest(columns[rest])
     if (schur := _dense_solver(columns[hubs] - columns[rest].T @ reach, shift)) is None:
         return None
 
     def solve(b: Array) -> Array:
         y = np.empty_like(b)
         y[hubs] = schur(b[hubs] - b[rest] @ reach)
-        y[rest] = factors.solve(b[rest]) - reach @ y[hubs]
+        y[rest] = of_the_rest(b[rest]) - reach @ y[hubs]
         return y
 
     return solve

@@ -23,10 +23,14 @@ def survey_at(nodes: Nodes, here: Iterate) -> Survey:
 
 
 class SquaresSurvey(Survey):
-    """What is known of J's pattern. The factor of JᵀJ also guides the true Hessian's steps."""
+    """What is known of J's pattern. The factor of JᵀJ also guides the true Hessian's steps,
+    until those have paid for a matrix of their own."""
 
     _columns: Columns | None = None
     _work: JacobianWork
+    _graph: Any = None
+    """Of the nodes that share a residual."""
+    _exact: Survey | None = None
 
     def _begin(self, here: Iterate) -> None:
         assert here.whole.gauss_newton is not None
@@ -45,10 +49,24 @@ class SquaresSurvey(Survey):
     def holds_at(self, here: Iterate) -> bool:
         return here.whole.gauss_newton is not None
 
+    def alternative(self, here: Iterate, work: float) -> Survey:
+        if here.is_gauss_newton or self.plan is None:
+            return self
+        if self._exact is None and work >= self.plan.prices.renewal:
+            self._exact, n = Survey(self.nodes, here), self.nodes.count
+            if self._graph is not None:
+                pattern = Pattern(
+                    self._graph.tocsr(), np.arange(n), 1, np.zeros(n, bool)
+                ).without_hubs()
+                if pattern.conflicts <= MOST_ENTRIES:
+                    self._exact.adopt(pattern, here)
+        if self._exact is not None:
+            self._exact.catch_up(here, work)
+        return self._exact if self._exact and self._exact.plan else self
+
     def matrix(self, here: Iterate, frame: Frame, work: float) -> Any:
         assert self.plan is not None
-        is_cheap = self.nodes.dim <= SMALL_DIM and not here.is_gauss_newton
-        if self.plan.is_dense and (is_cheap or here.matrix is not None or not self._fits_in_full):
+        if self.plan.is_dense and (here.matrix is not None or not self._fits_in_full):
             return dense_hessian(here, frame)
         jacobian = Jacobian(here, frame)
         if self.plan.is_dense:
@@ -67,7 +85,9 @@ class SquaresSurvey(Survey):
         there = here if is_given or self._complete else nearby(here)
         jacobian, columns = Jacobian(there, frame_at(there, nodes)), None
         if is_given:
-            entries = meets = _without_hubs(jacobian.given()).astype(bool)
+            entries = _without_hubs(jacobian.given()).astype(bool)
+            layout = entries.data, nodes.owners[entries.indices], entries.indptr
+            meets = scipy.sparse.csr_array(layout, shape=(entries.shape[0], nodes.count))
         else:
             self._spent += int(LEAST_SURVEY)
             if (pattern := jacobian.pattern()) is None:
@@ -84,7 +104,8 @@ class SquaresSurvey(Survey):
             self.plan = self._dense
             return
         self._work = JacobianWork.sparse(colours, entries.nnz, lengths @ lengths)
-        graph, width = meets.T @ meets, nodes.dim / meets.shape[1]
+        graph, width = meets.T @ meets, nodes.dim / nodes.count
+        self._graph, self._exact = graph, None
         limit = FILL_GROWTH * (graph.nnz * width * width + nodes.dim)
         self._estimate(Sparsity(graph, width), limit, here)
 

@@ -12,6 +12,7 @@ from ..iterate import Iterate
 from .assembly import (
     scaled_on_both_sides,
 )
+from .cholesky import Elimination
 from .factor import Factor, factored
 from .frame import Frame, Unusable, frame_at
 from .prices import ADVANCE
@@ -65,6 +66,7 @@ class Store:
         self.multiplier = 0.0
         """The last step's, which is the first guess of the next."""
         self._last: Factored | None = None
+        self._elimination = Elimination()
         self._definite_shift = 0.0
         """The last one that an indefinite matrix needed."""
 
@@ -80,19 +82,29 @@ class Store:
             self.survey, last = survey_at(self.survey.nodes, here), None
             self.survey.catch_up(here, math.inf)
         self.survey.catch_up(here, self.work)
-        if last is None or self._is_outworn(last.hessian, here, as_symmetric):
-            last = self._factored(self._assembled(here), here, shift, free)
+        survey = self.survey if last is None else self._for_renewal(last.hessian, here)
+        if last is None or self._is_outworn(last.hessian, survey.plan, here, as_symmetric):
+            last = self._factored(self._assembled(survey, here), here, shift, free)
         elif self._is_unfit(last, here, shift, free):
             last = self._factored(last.hessian, here, shift, free)
         self._last = last
         return last
 
-    def _is_outworn(self, hessian: Hessian, here: Iterate, as_symmetric: bool) -> bool:
-        is_paid = self.work - hessian.work >= hessian.plan.prices.renewal
+    def _for_renewal(self, hessian: Hessian, here: Iterate) -> Survey:
+        """The run's survey, unless its own matrix has served poorly even where it was assembled."""
+        if hessian.plan is self.survey.plan and not hessian.is_from(here):
+            return self.survey
+        return self.survey.alternative(here, self.work - hessian.work)
+
+    def _is_outworn(
+        self, hessian: Hessian, plan: Plan | None, here: Iterate, as_symmetric: bool
+    ) -> bool:
+        price = (plan or hessian.plan).prices.renewal
+        is_paid = self.work - hessian.work >= price
         if hessian.is_from(here):
-            return is_paid and hessian.plan is not self.survey.plan
+            return is_paid and hessian.plan is not plan
         if here.is_gauss_newton and here.cost < (1 - NEGLIGIBLE) * hessian.cost:
-            is_paid |= hessian.plan.prices.renewal <= ADVANCE  # the point has moved far
+            is_paid |= price <= ADVANCE  # the point has moved far
         is_skew = as_symmetric and not hessian.frame.is_adjoint
         return is_paid or is_skew or here.matrix is not None
 
@@ -100,11 +112,11 @@ class Store:
         is_paid = self.work - last.work >= last.hessian.plan.prices.factor
         return last.factors is not here.scale.factors or (is_paid and not last.suits(shift, free))
 
-    def _assembled(self, here: Iterate) -> Hessian:
-        if (plan := self.survey.plan) is None:
+    def _assembled(self, survey: Survey, here: Iterate) -> Hessian:
+        if (plan := survey.plan) is None:
             raise Unusable
-        frame = frame_at(here, self.survey.nodes)
-        matrix = self.survey.matrix(here, frame, self.work)
+        frame = frame_at(here, survey.nodes)
+        matrix = survey.matrix(here, frame, self.work)
         source, free = weakref.ref(here.whole.hessian), frame.nodes.free(here.active)
         return Hessian(
             matrix, frame, plan, source, here.scale.factors, here.active, free, self.work, here.cost
@@ -120,7 +132,7 @@ class Store:
             (kept,) = free.nonzero()
             matrix = matrix[kept][:, kept]
         before, work = here.problem.factorizations, self.work
-        factor = factored(here.problem, matrix, shift, self._definite_shift)
+        factor = factored(here.problem, matrix, shift, self._definite_shift, self._elimination)
         self._definite_shift = factor.shift if factor.is_indefinite else self._definite_shift
         # Those that only sought the shift are a debt, which puts off the next renewal.
         self.work -= hessian.plan.prices.factor * max(0, here.problem.factorizations - before - 1)

@@ -90,6 +90,10 @@ class Survey:
         entries = _given_entries(here)
         return entries <= 2 * self._given_entries and bool(entries) == bool(self._given_entries)
 
+    def alternative(self, here: Iterate, work: float) -> "Survey":
+        """That of a better matrix, if there is one for which this much work has paid; or itself."""
+        return self
+
     def matrix(self, here: Iterate, frame: Frame, work: float) -> Any:
         """The scaled Hessian by the present plan, in a run that has done this much work."""
         assert self.plan is not None
@@ -130,8 +134,13 @@ class Survey:
             return
         if pattern.length > 1:
             self._go_on_with(pattern, degree)
-            return
+        else:
+            self.adopt(pattern, here)
+
+    def adopt(self, pattern: Pattern, here: Iterate) -> None:
+        """Plan with a pattern of single nodes, in place of any stage that is still to come."""
         nodes, pattern = self.nodes, pattern.completed(self._complete)
+        self._stage, self.due = None, math.inf
         if self._complete is not None and pattern.is_within(self._complete):
             return
         self._complete, self._patience, width = pattern, 1, nodes.widths.mean()
