@@ -75,6 +75,8 @@ def test_a_class_describes_its_arguments_and_its_methods(name):
         assert list(found) == [status.name for status in kind]
     elif kind is rtr.State:
         assert found == arguments(kind) - arguments(rtr.Iteration)
+    elif kind is rtr.LeastSquaresResult:
+        assert found == arguments(kind) - arguments(rtr.Result) - {"_sensitivity"}
     elif kind is not rtr.Manifold and not issubclass(kind, Exception):
         assert found - {"keys"} == arguments(kind)
     for member_name, member in members_of(kind):

@@ -2,9 +2,11 @@
 
 import argparse
 from collections.abc import Sequence
+from pathlib import Path
 
 from . import bounded, compiled, factoring, nist, races, spellings, tables
 from .cutest import tables as cutest
+from .squares import tables as squares
 
 LIMITS = {
     "first-solve": tables.first_solves,
@@ -18,8 +20,10 @@ LIMITS = {
     "cutest-bounds": lambda quick: cutest.table(cutest.bounded(), quick),
     "cutest-constraints": lambda quick: cutest.table(cutest.constrained(), quick),
     "nist": nist.table,
+    "sparse-squares": squares.against_scipy,
+    "chains": squares.chains,
 }
-PARTS = [*races.RACES, *LIMITS]
+PARTS = [*races.RACES, *LIMITS, "gtsam"]
 ON_REQUEST = (
     "operator",
     "scaling",
@@ -28,6 +32,9 @@ ON_REQUEST = (
     "cutest-bounds",
     "cutest-constraints",
     "nist",
+    "sparse-squares",
+    "chains",
+    "gtsam",
 )
 
 
@@ -41,6 +48,13 @@ def main(argv: Sequence[str] | None = None) -> None:
     )
     parser.add_argument("--seeds", type=int, default=3, help="instances of each case (default: 3)")
     parser.add_argument("--quick", action="store_true", help="small instances, as a smoke test")
+    parser.add_argument(
+        "--file",
+        action="append",
+        default=[],
+        type=Path,
+        help="a g2o file for gtsam; may be repeated",
+    )
     arguments = parser.parse_intermixed_args(argv)
     for part in arguments.parts:
         if part not in PARTS:
@@ -51,7 +65,9 @@ def main(argv: Sequence[str] | None = None) -> None:
     print(tables.machine())
     results = {}
     for part in arguments.parts or [part for part in PARTS if part not in ON_REQUEST]:
-        if part not in races.RACES:
+        if part == "gtsam":
+            table = squares.against_gtsam(arguments.file, arguments.quick)
+        elif part not in races.RACES:
             table = LIMITS[part](arguments.quick)
         else:
             results[part] = races.run(part, arguments.seeds, arguments.quick)

@@ -3,7 +3,8 @@
 import time
 import warnings
 from collections.abc import Callable
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import autograd
 import numpy as np
@@ -49,9 +50,21 @@ def _ours_without_jac(misfit: Residuals, start: Array) -> tuple[Array, bool]:
     return result.x, result.success
 
 
-def _least_squares(misfit: Residuals, start: Array) -> tuple[Array, bool]:
-    result = so.least_squares(misfit, start, autograd.jacobian(misfit))
+def _our_fit(jacobian: Any, misfit: Residuals, start: Array) -> tuple[Array, bool]:
+    fit = rtr.least_squares(misfit, rtr.manifolds.Euclidean(start.size), start, jacobian, seed=0)
+    return fit.point, fit.success
+
+
+def _least_squares(
+    jacobian_of: Callable[[Residuals], Any], misfit: Residuals, start: Array
+) -> tuple[Array, bool]:
+    result = so.least_squares(misfit, start, jacobian_of(misfit))
     return result.x, result.success
+
+
+def _forward_jacobian(misfit: Residuals) -> Callable[[Array], Array]:
+    """With a pass for each parameter, where `autograd.jacobian` takes one for each residual."""
+    return lambda b: np.array([autograd.make_jvp(misfit)(b)(e)[1] for e in np.eye(b.size)]).T
 
 
 def _trust_exact(misfit: Residuals, start: Array) -> tuple[Array, bool]:
@@ -62,9 +75,13 @@ def _trust_exact(misfit: Residuals, start: Array) -> tuple[Array, bool]:
 
 
 SOLVERS: dict[str, Solver] = {
-    "ours": _ours,
-    "ours, without derivatives": _ours_without_jac,
-    "least_squares": _least_squares,
+    "our least_squares": partial(_our_fit, None),
+    "SciPy's, with autograd.jacobian": partial(_least_squares, autograd.jacobian),
+    "SciPy's, with forward mode": partial(_least_squares, _forward_jacobian),
+    "our least_squares, by differences": partial(_our_fit, "2-point"),
+    "SciPy's, by differences": partial(_least_squares, lambda _: "2-point"),
+    "our minimize": _ours,
+    "our minimize, without derivatives": _ours_without_jac,
     "trust-exact": _trust_exact,
 }
 
@@ -110,9 +127,12 @@ def table(quick: bool) -> str:
             f"{sum(a.solved for a in fits.values())} of {len(fits)}",
             sum(a.false_success for a in fits.values()),
             f"{1e3 * np.median([a.seconds for a in fits.values()]):.0f} ms",
+            f"{sum(a.seconds for a in fits.values()):.1f} s",
         ]
         for key, fits in attempts.items()
     ]
-    header = ["Units", "Solver", "Solved", "False successes", "Median time"]
-    missed = ", ".join(name for name, a in attempts["NIST's", "ours"].items() if not a.solved)
+    header = ["Units", "Solver", "Solved", "False successes", "Median time", "Total"]
+    missed = ", ".join(
+        name for name, a in attempts["NIST's", "our least_squares"].items() if not a.solved
+    )
     return f"{markdown_table(header, rows)}\n\nIn NIST's units we miss: {missed or 'none'}."

@@ -1,8 +1,4 @@
-"""The Jacobian by differences, for groups of columns at once and with a step for each variable.
-
-A central difference also gives the second derivative. Beside the residuals' rounding error, that
-tells whether the step was too long or too short, whatever the variable's unit.
-"""
+"""The Jacobian by central differences, for groups of columns at once."""
 
 from contextlib import suppress
 from functools import partial
@@ -14,21 +10,16 @@ from scipy.sparse import csr_array
 from ..arrays.coordinates import Coordinates
 from ..arrays.types import Array, Point
 from ..derivatives.differences import steps_inside
-from ..margins import MANY_ROUNDINGS, NEGLIGIBLE, SIGNIFICANCE
+from ..margins import MANY_ROUNDINGS
 from ..solver.factoring.pattern import Pattern, pattern_of_jacobian
 from ..solver.probes import evaluate_or
 from ..solver.problem import SMALL_DIM
 from .jacobians import Jacobian, Linearization
 from .residuals import Residuals
+from .steps import Differences, StepSearch
 
-_ROUNDS = 5
-"""The most steps that are tried for a column at one point."""
-_MOST_CHANGE = 1e3
-"""The largest factor from one of them to the next."""
-_LEAST_CHANGE = 30.0
-"""The least factor on a step that is worth another round."""
-_HOPELESS = 1e-2
-"""The relative error from which a column says nothing of the right step. A zero one has it."""
+_MISSED = 1e-2
+"""The relative error of a row, from which on its pattern lacks an entry."""
 _PROBE = 1e-2
 """The length of a move that shows the pattern, as a share of the variable's size."""
 
@@ -68,50 +59,39 @@ class ByDifferences(Jacobian):
     @np.errstate(all="ignore")
     def linearize(self, x: Point, r: Array, y: Array) -> Linearization:
         flat = self._coordinates.flat(x)
-        if self._steps is None:
+        if is_first := self._steps is None:
             sizes = np.where(flat == 0, 1.0, abs(flat))
             self._steps = np.cbrt(self.eps) * sizes
             self._probe(self._moved(flat, _PROBE * sizes), r.size)
-        J = self._matrix(flat, r)
+        J = self._matrix(flat, r, is_guess=is_first)
         if self._pattern is not None and self._misses_an_entry(J, flat, r):
             self._probe(flat, r.size)
             J = self._matrix(flat, r)
         return Linearization.of(J, y)
 
-    def _matrix(self, x: Array, r: Array) -> Any:
-        """Each column from the best step that was tried, with which the next point begins."""
-        (rows, columns, _), least = self._entries, MANY_ROUNDINGS * self._coordinates.eps * abs(x)
-        steps = self._steps = np.maximum(self._steps, least)
-        slopes, bends = self._differences(x, r, steps, np.ones(x.size, bool), may_fail=False)
-        known = np.nan_to_num(abs(slopes * x[columns]), posinf=0.0)
-        noise = self.eps * (abs(r) + np.bincount(rows, known, r.size))[rows]
-        errors: Array
-        errors, change = _judged(columns, slopes, bends, noise, steps, self.eps)
-        is_open = np.ones(x.size, bool)
-        for _ in range(1, _ROUNDS):
-            steps, before = np.maximum(change * steps, least), steps
-            is_open &= abs(np.log(steps / before)) > np.log(_LEAST_CHANGE)
-            if not is_open.any():
-                break
-            others, bends = self._differences(x, r, steps, is_open, may_fail=True)
-            new, change = _judged(columns, others, bends, noise, steps, self.eps)
-            # A shorter step that only confirms the slopes, as at a zero column, is not better.
-            gap, rounding = (np.bincount(columns, a, x.size) for a in (abs(others - slopes), noise))
-            is_confirmed = (steps < self._steps) & (gap * steps <= SIGNIFICANCE * rounding)
-            is_better = is_open & (new < errors / 2) & ~is_confirmed
-            slopes = np.where(is_better[columns], others, slopes)
-            self._steps = np.where(is_better, steps, self._steps)
-            errors = np.where(is_better, new, errors)
-            is_open &= is_better | (errors >= _HOPELESS)
-        slopes[abs(slopes) * self._steps[columns] < NEGLIGIBLE * noise] = 0  # only rounding
+    def _matrix(self, x: Array, r: Array, *, is_guess: bool = False) -> Any:
+        """J, with the steps of the last point as the first that are tried."""
+        rows, columns, _ = self._entries
+        shortest = MANY_ROUNDINGS * self._coordinates.eps * abs(x)
+        steps = np.maximum(self._steps, shortest)
+        first = self._differences(x, r, steps, np.ones(x.size, bool), may_fail=False)
+        # A term is as large as its slope times its variable, of which an offset is no part.
+        slope, bend = (np.bincount(columns, abs(a), x.size) for a in (first.slopes, first.bends))
+        terms = np.nan_to_num(
+            first.slopes * np.fmin(abs(x), slope / bend)[columns], posinf=0, neginf=0
+        )
+        noise = self.eps * (abs(r) + np.bincount(rows, abs(terms), r.size))[rows]
+        search = StepSearch(columns, noise, shortest, self.eps)
+        again = partial(self._differences, x, r, may_fail=True)
+        slopes, self._steps = search.best(first, again, is_guess=is_guess)
         if self._pattern is None:
             return slopes.reshape(r.size, x.size)
         return csr_array((slopes, (rows, columns)), shape=(r.size, x.size))
 
     def _differences(
         self, x: Array, r: Array, steps: Array, wanted: Array, *, may_fail: bool
-    ) -> tuple[Array, Array]:
-        """For each entry in the wanted columns, the slope and half the second derivative."""
+    ) -> Differences:
+        """Those for the wanted columns."""
         (rows, columns, colours), quotients = self._entries, []
         ends = [self._rounded(x + step) for step in steps_inside(x, steps, self._bounds)]
         for end in ends:
@@ -123,7 +103,7 @@ class ByDifferences(Jacobian):
             quotients.append(changes[colours[columns], rows] / lengths[columns])
         gaps = np.where(ends[0] == ends[1], np.inf, ends[0] - ends[1])
         bends = (quotients[0] - quotients[1]) / gaps[columns]
-        return quotients[0] - (ends[0] - x)[columns] * bends, bends
+        return Differences(steps, quotients[0] - (ends[0] - x)[columns] * bends, bends)
 
     def _probe(self, x: Array, size: int) -> None:
         """Find the pattern at x, and add it to what is known."""
@@ -150,7 +130,7 @@ class ByDifferences(Jacobian):
         slope = 4 * (self._tentative(near, r.size) - r) - (self._tentative(far, r.size) - r)
         move, sizes = 4 * (near - x) - (far - x), abs(J)
         noise = MANY_ROUNDINGS * self.eps * (abs(r) + sizes @ abs(x))
-        return bool((abs(slope - J @ move) > _HOPELESS * (sizes @ abs(move)) + noise).any())
+        return bool((abs(slope - J @ move) > _MISSED * (sizes @ abs(move)) + noise).any())
 
     def _moved(self, x: Array, lengths: Array) -> Array:
         """x with each entry moved by a random share of its length, at most halfway to a bound."""
@@ -165,25 +145,3 @@ class ByDifferences(Jacobian):
 
     def _tentative(self, x: Array, size: int) -> Array:
         return evaluate_or(partial(self._at, x), np.full(size, np.nan))
-
-
-def _judged(
-    columns: Array, slopes: Array, bends: Array, noise: Array, steps: Array, eps: float
-) -> tuple[Array, Array]:
-    """The relative error of each column, and the factor on its step that should lessen it."""
-    first, second, rounding = (
-        np.bincount(columns, abs(values), steps.size)
-        for values in (slopes, bends, noise * ((slopes != 0) | (bends != 0)))
-    )
-    second = second * steps * steps
-    whole = first * steps + second
-    truncation = (np.maximum(second - SIGNIFICANCE * rounding, 0) / whole) ** 2
-    rounding = rounding / whole
-    # Beside a zero of the column, even the shortest step that shows is mostly curvature.
-    likely = np.where(rounding > eps ** (2 / 3), NEGLIGIBLE * _HOPELESS, 1) * truncation
-    errors = np.where(whole == 0, _HOPELESS, np.nan_to_num(rounding + likely, nan=np.inf))
-    # The step that balances the two, but none longer than rounding calls for.
-    change = np.fmin(np.cbrt(rounding / truncation / 2), np.maximum(1, rounding / eps ** (2 / 3)))
-    change = np.nan_to_num(change, nan=0.0).clip(1 / _MOST_CHANGE, _MOST_CHANGE)
-    # A tiny entry may stand for a zero, whose step is that of an entry of size 1.
-    return errors, np.where(whole == 0, np.maximum(_MOST_CHANGE, np.cbrt(eps) / steps), change)

@@ -75,10 +75,11 @@ class Fit:
         later = partial(self._sensitivity, values)
         # Where J is at hand it is taken now, before the user's data can change.
         is_cheap = self._jacobian is not None or Coordinates(like).size <= SMALL_DIM
+        sensitivity = later() if is_cheap else later
         return LeastSquaresResult(
-            **vars(result) | {"cost_evaluations": self._residuals.calls},
+            **vars(result) | {"cost_evaluations": self._residuals.calls + 1},
             residuals=np.array(residuals) if _is_list_of_numbers(residuals) else residuals,
-            _sensitivity=later() if is_cheap else later,
+            _sensitivity=sensitivity,
         )
 
     def _sensitivity(self, then: Values) -> Sensitivity | str:

@@ -133,6 +133,7 @@ class Automatic(Jacobian):
             return Linearization(flat(gradient))
         return Linearization(flat(gradient), forward, partial(second, np.zeros(size)), second)
 
+    @np.errstate(all="ignore")  # the solver deals with a gradient that is not finite
     def gradient(self, x: Point, r: Array, y: Array) -> Array:
         assert self._phi is not None
         assert self._phi.euclidean_gradient is not None

@@ -1,6 +1,7 @@
 """Pose graphs and bundle adjustments, each as residuals and as GTSAM's factor graph."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import autograd.numpy as anp
@@ -21,15 +22,15 @@ class Graph(NamedTuple):
     residuals: Callable[[Point], Any]
     manifold: Any
     x0: Point
-    for_gtsam: Callable[[], tuple[Any, Any]]
-    """Builds the factors and the first values."""
+    for_gtsam: Sequence[Callable[[], tuple[Any, Any]]]
+    """Each builds factors and first values, with another of GTSAM's forms of this cost."""
 
 
 def poses(name: str, graph: PoseGraph) -> Graph:
     """SE-Sync's cost, from the graph's own start."""
     (R, t), d = start_of(graph), graph.translations.shape[1]
 
-    def for_gtsam() -> tuple[Any, Any]:
+    def for_gtsam(frame: str) -> tuple[Any, Any]:
         import gtsam
 
         def pose(R: Any, t: Any) -> Any:
@@ -38,7 +39,7 @@ def poses(name: str, graph: PoseGraph) -> Graph:
             return gtsam.Pose3(gtsam.Rot3(R), t)
 
         factors, values = gtsam.NonlinearFactorGraph(), gtsam.Values()
-        between = getattr(gtsam, f"FrobeniusBetweenFactorPose{d}")
+        between = getattr(gtsam, f"FrobeniusBetweenFactor{frame}Pose{d}")
         for k, (kappa, tau) in enumerate(zip(*weights(graph), strict=True)):
             # One weight for each entry of the homogeneous matrix, column after column.
             noise = gtsam.noiseModel.Diagonal.Precisions(np.repeat([kappa] * d + [tau], d + 1))
@@ -49,7 +50,9 @@ def poses(name: str, graph: PoseGraph) -> Graph:
         return factors, values
 
     manifold = manifolds.SpecialEuclideanGroup(d, k=len(t))
-    return Graph(name, residuals_of(graph), manifold, (R, t), for_gtsam)
+    # The first has our residuals, and the second the same in a pose's own frame.
+    forms = [partial(for_gtsam, frame) for frame in ("", "NL")]
+    return Graph(name, residuals_of(graph), manifold, (R, t), forms)
 
 
 def chain(n: int, rng: np.random.Generator) -> Graph:
@@ -116,4 +119,4 @@ def bundle(*, shares_calibration: bool) -> Graph:
     flat = manifolds.Euclidean(*K.shape), manifolds.Euclidean(*X.shape)
     manifold = manifolds.Product([manifolds.SpecialEuclideanGroup(3, k=len(t)), *flat])
     name = f"bundle, {'shared calibration' if shares_calibration else 'own calibrations'}"
-    return Graph(name, residuals, manifold, ((R, t), K, X), for_gtsam)
+    return Graph(name, residuals, manifold, ((R, t), K, X), [for_gtsam])
