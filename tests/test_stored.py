@@ -108,6 +108,7 @@ def test_pickled_results_of_the_applications_open_whole(release):
     assert (found["cut"].cut, found["cut"].bound) == (4, pytest.approx(4.5225, abs=1e-4))
     assert found["graph"].weights.sum() == 6
     assert found["pose_graph"].rotations.shape == found["averaged"].rotations.shape == (3, 2, 2)
+    assert found["pose_graph"].translations is found["pose_graph"].poses is None
     assert found["averaged"].result.success
     completed = found["completed"]
     np.testing.assert_allclose(

@@ -155,6 +155,35 @@ def test_quaternions_are_read_with_the_scalar_last(read):
     np.testing.assert_allclose(cyclic, [[0, 0, 1], [1, 0, 0], [0, 1, 0]], atol=1e-15)
 
 
+@pytest.mark.parametrize(
+    ("edge", "triangle"), [("EDGE_SE2", "11 12 13 22 23 33"), ("EDGE2", "11 12 22 33 13 23")]
+)
+def test_each_format_has_its_own_order_of_the_information(read, edge, triangle):
+    graph = read(f"{edge} 5 3 1.5 -2 0.1 {triangle}", g2o=True)
+    assert graph["translations"].tolist() == [[1.5, -2]]
+    assert graph["information"].tolist() == [[[11, 12, 13], [12, 22, 23], [13, 23, 33]]]
+
+
+def test_information_in_space_is_read_row_by_row(read):
+    triangle = " ".join(f"{i}{j}" for i in range(1, 7) for j in range(i, 7))
+    (information,) = read(f"EDGE_SE3:QUAT 0 1 1 2 3 0 0 0 1 {triangle}", g2o=True)["information"]
+    assert information[3].tolist() == information[:, 3].tolist() == [14, 24, 34, 44, 45, 46]
+
+
+def test_the_poses_follow_the_ids(read):
+    vertices = "VERTEX_SE2 2 5 6 0\nVERTEX_SE2 9 7 7 7\nVERTEX_SE2 1 3 4 0.5\n"
+    with pytest.warns(UserWarning, match="1 vertices have no edge"):
+        R, t = read(vertices + G2O_2D, g2o=True)["poses"]
+    assert t.tolist() == [[0, 0], [3, 4], [5, 6]]
+    np.testing.assert_allclose(R[:, 1, 0], np.sin([0, 0.5, 0]))
+
+
+def test_what_a_file_has_only_in_part_is_none(read):
+    no_rotations = "VERTEX_SE3:QUAT 1 0 0 0 0 0 0 0\nVERTEX_SE3:QUAT 2 0 0 0 0 0 0 0\n"
+    assert read(G2O_2D, g2o=True)["poses"] is read(G2O_3D + no_rotations, g2o=True)["poses"] is None
+    assert read(G2O_2D + "EDGE_SE2 0 2 1 0 0", g2o=True)["information"] is None
+
+
 SAVED_AS = {
     "crlf": lambda s: s.replace("\n", "\r\n"),
     "cr": lambda s: s.replace("\n", "\r"),

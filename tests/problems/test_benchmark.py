@@ -2,6 +2,7 @@
 
 from types import SimpleNamespace
 
+import autograd
 import numpy as np
 import pytest
 
@@ -11,6 +12,7 @@ from problems.benchmark import bounded, field, limits, races, spellings, stiff, 
 from problems.benchmark.cutest import conditions
 from problems.benchmark.memory import traced_peak
 from problems.benchmark.races import RACES, Comparison, Lap
+from problems.benchmark.squares import sparse
 from riemannian_rtr.diagnostics import check_hessian
 from tests.support.models import Counted
 
@@ -105,3 +107,8 @@ def test_the_independent_check_tells_a_minimizer_from_other_points():
     )
     points = np.array([[0, 1], [1, 0], [0.6, 0.8], [0, 1.1]])
     assert [conditions.are_met(problem, x) for x in points] == [True, False, False, False]
+
+
+def test_the_patterns_that_scipy_is_told_are_those_of_the_jacobians():
+    for _, residuals, x0, pattern in sparse.problems(8):
+        assert not autograd.jacobian(residuals)(x0)[pattern.toarray() == 0].any()

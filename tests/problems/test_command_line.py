@@ -23,6 +23,7 @@ def test_an_experiment_writes_its_table_histories_and_figure(tmp_path, capsys):
         ("worst_case", "-2.000000000"),
         ("max_cut", "dual bound"),
         ("rotation_averaging", "globally optimal: yes"),
+        ("pose_graph", "certified"),
         ("matrix_completion", "certified"),
     ],
 )
@@ -57,6 +58,22 @@ def test_the_written_rotations_carry_the_users_ids(tmp_path, limit):
     assert table.index.tolist() == [1000, 1005]
     np.testing.assert_allclose(np.loadtxt(tmp_path / "rotations.txt"), table)
     assert limit or table.loc[1005, "r12"] == pytest.approx(np.sin(0.1))
+
+
+@pytest.mark.parametrize("information", ["", " 4 0 0 4 0 9"])
+def test_the_written_poses_average_two_measurements(tmp_path, information):
+    edges = ("7 9 1 0 0", "9 7 -3 0 0", "12 9 0 1 0")
+    (tmp_path / "poses").write_text("".join(f"EDGE_SE2 {edge}{information}\n" for edge in edges))
+    main(["pose_graph", "--file", str(tmp_path / "poses"), "--output", str(tmp_path)])
+    table = pd.read_csv(tmp_path / "poses.csv", index_col="id")
+    expected = [[0, 0, 1], [2, 0, 1], [2, -1, 1]]
+    np.testing.assert_allclose(table.loc[[7, 9, 12], ["x", "y", "r11"]], expected, atol=1e-5)
+
+
+def test_information_that_is_not_definite_is_named(tmp_path):
+    (tmp_path / "poses").write_text("EDGE_SE2 7 9 1 0 0 1 0 0 0 0 1")
+    with pytest.raises(SystemExit, match="edge from 7 to 9 is not positive definite"):
+        main(["pose_graph", "--file", str(tmp_path / "poses"), "--output", str(tmp_path)])
 
 
 def test_a_bad_file_ends_with_a_message_and_no_traceback(tmp_path):

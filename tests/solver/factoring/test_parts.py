@@ -14,7 +14,7 @@ from riemannian_rtr.manifolds.shared.geometry import Geometry
 from riemannian_rtr.modeling.containers import flattened_start
 from riemannian_rtr.modeling.manifold_problem import ManifoldProblem
 from riemannian_rtr.solver.factoring.assembly import misses_an_entry, sparse_hessian
-from riemannian_rtr.solver.factoring.cholesky import definite_solver
+from riemannian_rtr.solver.factoring.cholesky import Elimination, definite_solver
 from riemannian_rtr.solver.factoring.factor import SHIFT_RANGE, factored
 from riemannian_rtr.solver.factoring.frame import frame_at
 from riemannian_rtr.solver.factoring.nodes import Nodes
@@ -151,3 +151,15 @@ def test_the_small_step_meets_the_conditions_of_a_global_minimizer(n, power, is_
     assert np.linalg.norm(s) <= radius * (1 + 1e-12)
     assert not multiplier or np.linalg.norm(s) == pytest.approx(radius)
     assert least.decrease == pytest.approx(-g @ s - s @ H @ s / 2)
+
+
+@given(seeds)
+def test_a_kept_order_of_elimination_solves_other_matrices(seed):
+    rng, elimination = np.random.default_rng(seed), Elimination()
+    pattern = scipy.sparse.csc_array(rng.random((60, 60)) < 0.04)
+    for shift in (0.1, 1.0, 2.0):
+        root, b = pattern * rng.uniform(1, 2, (60, 60)), rng.standard_normal(60)
+        A = (root.T @ root).tocsc()
+        x = elimination.solver(A, shift)(b)
+        np.testing.assert_allclose(A @ x + shift * x, b, atol=1e-9)
+    assert elimination.solver(A, -1.0) is None
