@@ -94,7 +94,7 @@ def least_squares(
     ...     return b[0] * np.exp(-b[1] * t) - y
     >>> fit = rtr.least_squares(residuals, rtr.manifolds.Euclidean(2), [1.0, 1.0], seed=0)
     >>> fit.success, fit.point.round(2), fit.standard_errors().round(2)
-    (True, array([4.07, 0.7 ]), array([0.1 , 0.04]))
+    (True, array([4.07, 0.71]), array([0.11, 0.04]))
     """
     refuse_unknown(options, (*_KEYWORDS, *OPTION_NAMES))
     require_function("residuals", residuals)

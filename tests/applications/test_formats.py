@@ -103,7 +103,7 @@ def test_an_sdpa_objective_is_the_cut_plus_the_offset(read, x):
 
 
 def test_toro_records_give_the_rotations_of_their_angles(read):
-    planar = G2O_2D.replace("_SE2", "2") + "EQUIV 0 2\n"
+    planar = G2O_2D.replace("_SE2", "2").replace(INFORMATION_2D, " 1 0 1 1 0 0") + "EQUIV 0 2\n"
     np.testing.assert_equal(read(planar, g2o=True), read(G2O_2D, g2o=True))
     spatial = read(f"VERTEX3 0 0 0 0 0 0 0\nEDGE3 0 1 1 2 3 0.3 -0.7 2{INFORMATION_3D}", g2o=True)
     x, y, z = Rotation.from_rotvec(np.diag([0.3, -0.7, 2])).as_matrix()
@@ -111,10 +111,10 @@ def test_toro_records_give_the_rotations_of_their_angles(read):
 
 
 @pytest.mark.parametrize("clean", [G2O_2D, G2O_3D], ids=["2d", "3d"])
-def test_information_priors_and_landmarks_do_not_matter(read, clean):
+def test_information_may_be_missing_and_priors_and_landmarks_do_not_matter(read, clean):
     bare = clean.replace(INFORMATION_3D, "").replace(INFORMATION_2D, "")
     others = "FIX 0\nEDGE_SE3_PRIOR 0 0 1\nVERTEX_XY 9 1 1\nEDGE_SE2_XY 0 9 1 1 1 0 1\n"
-    np.testing.assert_equal(read(others + bare, g2o=True), read(clean, g2o=True))
+    np.testing.assert_equal(read(others + bare, True), read(clean, True) | {"information": None})
     with pytest.warns(UserWarning, match="1 unknown records are left out: 'WIFI'"):
         np.testing.assert_equal(read(clean + "WIFI 3", g2o=True), read(clean, g2o=True))
 

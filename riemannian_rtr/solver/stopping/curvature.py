@@ -37,8 +37,9 @@ def certify(
     It is the verdict at the widest ε if negative curvature leads to no lower cost, or if the finer
     test that a preconditioner calls for does not end.
     """
-    if options.is_factoring and (rescaling := _rescaling(here, None)):
-        return rescaling  # which a pass would call for, and then for another test
+    # A run that has had to factor is ill-conditioned. A pass would be rescaled, and tested again.
+    if options.is_factoring and not options.factorize and (rescaling := _rescaling(here, None)):
+        return rescaling
     sample = here.model.sample(here.rng)
     tolerance = tolerances.curvature_tolerance(here, options, tight=tight)
     asymmetry = hessian.asymmetry(here, here.any_sample(), sample)
