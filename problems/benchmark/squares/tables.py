@@ -21,7 +21,7 @@ from . import graphs, sparse
 T = TypeVar("T")
 ROUNDS = 3
 GTSAM_TOLERANCE = 1e-9
-"""The relative decrease at which GTSAM stops. With more, it ends over 1e-7 above a least cost."""
+"""The relative decrease at which GTSAM stops. At 1e-7, it ends 7e-7 above a least cost."""
 PATIENCE = 10.0
 """Seconds after which SciPy is stopped."""
 
