@@ -24,6 +24,8 @@ GTSAM_TOLERANCE = 1e-9
 """The relative decrease at which GTSAM stops. At 1e-7, it ends 7e-7 above a least cost."""
 PATIENCE = 10.0
 """Seconds after which SciPy is stopped."""
+OUR_PATIENCE = 180.0
+"""Seconds after which our solver is stopped. Only the longest chain needs more."""
 
 
 def _timed(call: Callable[[], T]) -> tuple[float, T]:
@@ -34,7 +36,9 @@ def _timed(call: Callable[[], T]) -> tuple[float, T]:
 
 
 def _ours(graph: graphs.Graph, seed: int) -> rtr.LeastSquaresResult:
-    return rtr.least_squares(graph.residuals, graph.manifold, graph.x0, seed=seed)
+    return rtr.least_squares(
+        graph.residuals, graph.manifold, graph.x0, seed=seed, max_time=OUR_PATIENCE
+    )
 
 
 def _gtsam(factors: Any, values: Any) -> Any:
