@@ -148,10 +148,6 @@ class ManifoldProblem:
             gradient = tangents.assign(reproject(gradient), gradient)
             gradient_norm = safe_norm(inner, tangents, gradient) if geometry.dim else 0.0
         tape = _Tape(exact, lambda: self._exact_hessian(space, *self.oracle.linearize(space)))
-        preconditioner = self._preconditioner and on_tangent_space(
-            space, tangents, self._preconditioner, "preconditioner"
-        )
-        converts = geometry.built_in or self.derivatives.riemannian_gradient is None
         model = LocalModel(
             gradient=gradient,
             gradient_norm=gradient_norm,
@@ -161,12 +157,11 @@ class ManifoldProblem:
             random_vector=random_vector,
             vectors=tangents,
             dim=geometry.dim,
-            preconditioner=preconditioner,
+            preconditioner=self._preconditioner_on(space),
             look_ahead=None if self._device is None else self._device.look_ahead(space),
             euclidean_gradient=euclidean,
             embedding=space.embedding,
-            # Another author's conversion may be missing, if no Euclidean gradient has needed it.
-            to_gradient=space.gradient if converts else space.projection,
+            to_gradient=self._conversion_on(space),
             metrics=None if is_plain else FactorMetrics(space, self.layout, self.points),
             differences=self._differences(
                 space, Gradients(gradient, euclidean), exact is not None, squares
@@ -177,6 +172,16 @@ class ManifoldProblem:
         if exact is None:
             model = self.by_differences(model, "the Hessian comes from finite differences")
         return self._with_gauss_newton(model, squares) if squares else model
+
+    def _preconditioner_on(self, space: TangentSpace) -> Operator | None:
+        if self._preconditioner is None:
+            return None
+        return on_tangent_space(space, self.tangents, self._preconditioner, "preconditioner")
+
+    def _conversion_on(self, space: TangentSpace) -> Operator:
+        # Another author's conversion may be missing, if no Euclidean gradient has needed it.
+        converts = self.geometry.built_in or self.derivatives.riemannian_gradient is None
+        return space.gradient if converts else space.projection
 
     def _with_gauss_newton(self, model: LocalModel, squares: GaussNewton) -> LocalModel:
         ambient, embedding, to_gradient = squares.product, model.embedding, model.to_gradient

@@ -121,12 +121,7 @@ def _iteration(state: _State, options: Options, is_stationary: bool, may_backtra
     assert steps is not None
     step, radius, tangent, length = _within_max_radius(here, steps, radius, options.max_radius)
 
-    point, cost = _trial_point(here, step, tangent)
-    point, cost = corrected(here, step, point, cost, progress, options)
-    share = 1.0
-    is_newtons = step.is_factored and not step.stop.out_of_bounds
-    if (options.backtracks or is_newtons) and may_backtrack:
-        share, step, point, cost = backtracked(here, step, point, cost, progress, options)
+    share, step, point, cost = _best_trial(here, step, tangent, progress, options, may_backtrack)
     if not options.is_papers_method:
         step = as_rounded(here, step, point, cost, progress)
     progress = progress._replace(noise=noise_after(here, progress, step, here.cost - cost))
@@ -142,6 +137,23 @@ def _iteration(state: _State, options: Options, is_stationary: bool, may_backtra
     if before.is_gauss_newton and not here.is_gauss_newton:
         radius = min(radius, radius_of_the_true_hessian(here, step))
     return _State(there, radius, progress) if there else _State(here, radius, progress, steps)
+
+
+def _best_trial(
+    here: Iterate,
+    step: Step,
+    tangent: Vector,
+    progress: Progress,
+    options: Options,
+    may_backtrack: bool,
+) -> tuple[float, Step, Point, float]:
+    """The share of the step that is tried, that step, its corrected end, and the cost there."""
+    point, cost = _trial_point(here, step, tangent)
+    point, cost = corrected(here, step, point, cost, progress, options)
+    is_newtons = step.is_factored and not step.stop.out_of_bounds
+    if (options.backtracks or is_newtons) and may_backtrack:
+        return backtracked(here, step, point, cost, progress, options)
+    return 1.0, step, point, cost
 
 
 def _trial_point(here: Iterate, step: Step, tangent: Vector) -> tuple[Point, float]:

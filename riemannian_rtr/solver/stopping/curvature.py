@@ -37,8 +37,7 @@ def certify(
     It is the verdict at the widest ε if negative curvature leads to no lower cost, or if the finer
     test that a preconditioner calls for does not end.
     """
-    # A run that has had to factor is ill-conditioned. A pass would be rescaled, and tested again.
-    if options.is_factoring and not options.factorize and (rescaling := _rescaling(here, None)):
+    if rescaling := _rescaling_in_advance(here, options):
         return rescaling
     sample = here.model.sample(here.rng)
     tolerance = tolerances.curvature_tolerance(here, options, tight=tight)
@@ -53,13 +52,26 @@ def certify(
     try:
         least = CurvatureTest(here, tolerance, finer, probability, options).verdict(gain, sample)
     except OutOfIterations:
-        was_finer = here.model.preconditioner and finer < tolerance
-        return _rescaling(here, None) or (widened() if was_finer else Stop(Status.UNCERTIFIED))
+        return _without_a_verdict(here, widened if finer < tolerance else None)
     if least.is_certified:
         return _rescaling(here, least) or least
     widest = tolerances.curvature_tolerance(here, options, tight=False)
     way = way_down(here, both_ways(here, least.direction), options, lambda _: gain)
     return way or (widened() if max(finer, -least.rayleigh_quotient) < widest else least)
+
+
+def _rescaling_in_advance(here: Iterate, options: Options) -> Replace | None:
+    """New variables for a run that has had to factor, whose pass would be rescaled and retested."""
+    return _rescaling(here, None) if options.is_factoring and not options.factorize else None
+
+
+def _without_a_verdict(
+    here: Iterate, widened: Callable[[], Curvature | Action] | None
+) -> Curvature | Action:
+    """What follows a test that has not ended. `widened` repeats it, if its ε was a finer one."""
+    if rescaling := _rescaling(here, None):
+        return rescaling
+    return widened() if widened and here.model.preconditioner else Stop(Status.UNCERTIFIED)
 
 
 def _rescaling(here: Iterate, least: Curvature | None) -> Replace | None:
