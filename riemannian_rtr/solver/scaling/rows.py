@@ -37,18 +37,20 @@ def by_chance(here: Iterate, samples: int = _SAMPLES) -> float:
 
 def estimate(here: Iterate) -> Blockwise:
     """The row norms. A zero row takes its slope over its size, so that D cannot hide that slope."""
-    squares = _squares(here, here.model.sample(here.rng))
+    first = here.model.sample(here.rng)
+    squares = _squares(here, first)
     for _ in range(1, _SAMPLES):
         squares = map_leaves(operator.add, squares, _squares(here, here.model.sample(here.rng)))
     norms = map_leaves(lambda total: here.scale.curvature * (total / _SAMPLES) ** 0.5, squares)
     slopes = here.magnitudes(here.model.gradient)
     sizes = blockwise.magnitudes(here.problem.layout, here.scaled_point)
 
-    def with_a_slope(xp: Any, norm: Any, slope: Any, size: Any) -> Any:
-        is_hidden = (norm == 0) & (slope < size)
+    def with_a_slope(xp: Any, norm: Any, response: Any, slope: Any, size: Any) -> Any:
+        # The norm is also zero where the squares underflow, or were discarded as rounding error.
+        is_hidden = (norm == 0) & (response == 0) & (slope < size)
         return xp.where(is_hidden, slope / xp.where(is_hidden, size, 1.0), norm)
 
-    return blockwise.apply(with_a_slope, norms, slopes, sizes)
+    return blockwise.apply(with_a_slope, norms, here.magnitudes(first.product), slopes, sizes)
 
 
 def _squares(here: Iterate, sample: Sample) -> Blockwise:
