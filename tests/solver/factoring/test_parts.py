@@ -6,13 +6,7 @@ import scipy.sparse
 from hypothesis import given
 from hypothesis import strategies as st
 
-from riemannian_rtr.arrays.trees import map_leaves
-from riemannian_rtr.derivatives import source_of
-from riemannian_rtr.derivatives.given import given as derivatives_given
 from riemannian_rtr.manifolds import Euclidean, Product, SymmetricPositiveDefinite
-from riemannian_rtr.manifolds.shared.geometry import Geometry
-from riemannian_rtr.modeling.containers import flattened_start
-from riemannian_rtr.modeling.manifold_problem import ManifoldProblem
 from riemannian_rtr.solver.factoring.assembly import misses_an_entry, sparse_hessian
 from riemannian_rtr.solver.factoring.cholesky import Elimination, definite_solver
 from riemannian_rtr.solver.factoring.factor import SHIFT_RANGE, factored
@@ -20,20 +14,10 @@ from riemannian_rtr.solver.factoring.frame import frame_at
 from riemannian_rtr.solver.factoring.nodes import Nodes
 from riemannian_rtr.solver.factoring.secular import least_in_a_ball
 from riemannian_rtr.solver.factoring.survey import Survey
-from riemannian_rtr.solver.iterate import Iterate
-from riemannian_rtr.solver.scale import Scale
 from tests.support import catalogue
+from tests.support.iterates import iterate
 from tests.support.models import seeds, symmetric, with_spectrum
 from tests.support.stiff import laplacian
-
-
-def iterate(manifold, x, cost=lambda x: 0.0, linearize=None):
-    linearize = linearize or (lambda x: (map_leaves(lambda a: 0 * a, x), lambda v: v))
-    names = ["euclidean_gradient", "euclidean_hessian", "riemannian_gradient", "riemannian_hessian"]
-    derivatives = derivatives_given(cost, linearize=linearize, **dict.fromkeys(names))
-    start = flattened_start(Geometry(manifold), x)
-    problem = ManifoldProblem(start, source_of(cost, derivatives, jit=True))
-    return Iterate.at(problem, np.random.default_rng(0), start.point, 0.0, Scale())
 
 
 def with_hessian(H, manifold, x):
