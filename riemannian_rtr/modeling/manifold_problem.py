@@ -161,7 +161,7 @@ class ManifoldProblem:
             look_ahead=None if self._device is None else self._device.look_ahead(space),
             euclidean_gradient=euclidean,
             embedding=space.embedding,
-            to_gradient=self._conversion_on(space),
+            to_gradient=self._to_gradient_on(space),
             metrics=None if is_plain else FactorMetrics(space, self.layout, self.points),
             differences=self._differences(
                 space, Gradients(gradient, euclidean), exact is not None, squares
@@ -178,7 +178,8 @@ class ManifoldProblem:
             return None
         return on_tangent_space(space, self.tangents, self._preconditioner, "preconditioner")
 
-    def _conversion_on(self, space: TangentSpace) -> Operator:
+    def _to_gradient_on(self, space: TangentSpace) -> Operator:
+        """The map from a Euclidean gradient to the Riemannian one."""
         # Another author's conversion may be missing, if no Euclidean gradient has needed it.
         converts = self.geometry.built_in or self.derivatives.riemannian_gradient is None
         return space.gradient if converts else space.projection

@@ -121,7 +121,9 @@ def _iteration(state: _State, options: Options, is_stationary: bool, may_backtra
     assert steps is not None
     step, radius, tangent, length = _within_max_radius(here, steps, radius, options.max_radius)
 
-    share, step, point, cost = _best_trial(here, step, tangent, progress, options, may_backtrack)
+    share, step, point, cost = _corrected_and_backtracked(
+        here, step, tangent, progress, options, may_backtrack
+    )
     if not options.is_papers_method:
         step = as_rounded(here, step, point, cost, progress)
     progress = progress._replace(noise=noise_after(here, progress, step, here.cost - cost))
@@ -139,7 +141,7 @@ def _iteration(state: _State, options: Options, is_stationary: bool, may_backtra
     return _State(there, radius, progress) if there else _State(here, radius, progress, steps)
 
 
-def _best_trial(
+def _corrected_and_backtracked(
     here: Iterate,
     step: Step,
     tangent: Vector,

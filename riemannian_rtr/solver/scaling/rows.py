@@ -36,7 +36,10 @@ def by_chance(here: Iterate, samples: int = _SAMPLES) -> float:
 
 
 def estimate(here: Iterate) -> Blockwise:
-    """The row norms. A zero row takes its slope over its size, so that D cannot hide that slope."""
+    """The row norms of the scaled Hessian.
+
+    A zero row takes its variable's |gradient| / |value|, or scaling could hide that slope.
+    """
     first = here.model.sample(here.rng)
     squares = _squares(here, first)
     for _ in range(1, _SAMPLES):

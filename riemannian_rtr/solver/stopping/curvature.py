@@ -61,7 +61,10 @@ def certify(
 
 
 def _rescaling_in_advance(here: Iterate, options: Options) -> Replace | None:
-    """New variables for a run that has had to factor, whose pass would be rescaled and retested."""
+    """New variables before the curvature test, in a run that has had to factor the Hessian.
+
+    Such a run is ill-conditioned, so a pass would only lead to a rescaling and a second test.
+    """
     return _rescaling(here, None) if options.is_factoring and not options.factorize else None
 
 
