@@ -1,7 +1,7 @@
 """The solver as a pure JAX function, for `jax.jit`, `jax.vmap` and `jax.grad`."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import jax.numpy as jnp
 
@@ -9,12 +9,13 @@ from ..arrays.types import Array, Point, PointOperator
 from ..manifolds.protocol import Manifold
 from ..solver.status import Status
 from ..stored import stored_under
+from ..validation import flag
 from . import arguments
 from .implicit import differentiable
 from .loop import solve
 from .model import Problem
 from .solution import Solution, code_of, describe
-from .tracing import run_compiled
+from .tracing import run_compiled, usual_promotion
 
 __all__ = ["Solution", "describe", "minimize"]
 
@@ -27,6 +28,8 @@ def minimize(
     x0: Point,
     args: Sequence[Any] = (),
     *,
+    has_aux: bool = False,
+    autodiff: Literal["reverse", "forward"] = "reverse",
     key: Array | None = None,
     preconditioner: PointOperator | None = None,
     **options: Any,
@@ -45,6 +48,11 @@ def minimize(
         precision.
     args : tuple, optional
         Further arguments of the cost.
+    has_aux : bool, default False
+        Whether the cost returns a pair ``(value, aux)``. `aux` is any tree of arrays.
+    autodiff : {"reverse", "forward"}, default "reverse"
+        The mode in which JAX differentiates the cost. Forward mode takes a pass for each variable,
+        and allows a `jax.lax.while_loop`, as in an adaptive ODE solver.
     key : JAX key, optional
         The source of the solver's random vectors. The default is ``jax.random.key(0)``.
     preconditioner : callable, optional
@@ -58,7 +66,7 @@ def minimize(
     Returns
     -------
     Solution
-        Its point and cost can be differentiated with respect to `args` and to what the cost
+        Its point, cost and `aux` can be differentiated with respect to `args` and to what the cost
         closes over. Without success, those derivatives are zero.
 
     Raises
@@ -81,14 +89,17 @@ def minimize(
     [1.0, -2.0]
     """
     start, key = arguments.checked_start(manifold, x0), arguments.checked_key(key)
-    traced, x = arguments.traced_cost(cost, args, start, key)
+    form, has_aux = arguments.checked_form(autodiff), flag("has_aux", has_aux)
+    traced, aux, x = arguments.traced_cost(cost, args, has_aux, start, key)
     start = start._replace(point=x)
-    settings = arguments.checked_options(options, start)
-    inverse = arguments.traced_preconditioner(preconditioner, start)
-    problem = Problem(start.geometry, traced.given(traced.data), inverse, key)
-    end = run_compiled(lambda x: solve(problem, x, settings), x)
-    success = end.status == code_of(Status.CERTIFIED)
-    point, value = differentiable(problem, traced, end, success, settings)
+    with usual_promotion():
+        settings = arguments.checked_options(options, start)
+        inverse = arguments.traced_preconditioner(preconditioner, start)
+        problem = Problem(start.geometry, traced.given(traced.data), form, inverse, key)
+        with arguments.needing_two_derivatives(problem, x):
+            end = run_compiled(lambda x: solve(problem, x, settings), x)
+        success = end.status == code_of(Status.CERTIFIED)
+        point, value, auxiliary = differentiable(problem, traced, aux, end, success, settings)
     return Solution(
         point=start.structure.unflatten(point),
         cost=value,
@@ -98,4 +109,5 @@ def minimize(
         iterations=end.iterations,
         hessian_products=end.products,
         curvature_tolerance=jnp.where(success, end.curvature_tolerance, jnp.inf),
+        aux=auxiliary,
     )

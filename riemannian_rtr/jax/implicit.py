@@ -4,6 +4,7 @@ With θ all that the cost closes over, the point moves by the dx that solves H·
 on the tangent space. The least cost changes by ∂f/∂θ·dθ, which needs no solve.
 """
 
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -12,125 +13,114 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jax.custom_derivatives import SymbolicZero
+from jax.flatten_util import ravel_pytree
 
-from ..arrays.trees import map_leaves
 from ..arrays.types import Array, Point, Vector
-from ..margins import FEW_ROUNDINGS, MANY_ROUNDINGS, SIGNIFICANCE
+from ..derivatives.fallback import fails
+from ..derivatives.jax.forms import from_real_parts, real_parts
 from ..solver.options import Options
-from ..solver.status import Status
-from . import tcg
 from .iterate import State
 from .model import Problem
-from .scaling import Blocks
-from .solution import code_of
-from .stopping import first_curvature_tolerance
-from .tracing import Traced, run_compiled, trace
-from .vectors import axpy, conform, nonzero, precision, safe_norm, times, while_loop
-
-_REFINEMENTS = 4
-"""Each multiplies the error of a shift μ by μ/λ along the curvature λ."""
+from .response import response
+from .tracing import Traced, trace, usual_promotion
 
 
 def differentiable(
-    problem: Problem, cost: Traced, end: State, success: Array, options: Options
-) -> tuple[Point, Array]:
-    """The point and the cost of `end`, as functions of the cost's data."""
+    problem: Problem, cost: Traced, aux: Traced, end: State, success: Array, options: Options
+) -> tuple[Point, Array, Any]:
+    """The point, the cost and the auxiliary output at `end`, as functions of the cost's data."""
 
-    def response(data: list[Array], x: Point, change: Vector) -> Vector:
-        return _response(problem._replace(cost=cost.given(data)), x, change, end, options)
+    def responded(data: list[Array], x: Point, change: Vector) -> Vector:
+        return response(problem._replace(cost=cost.given(data)), x, change, end, options)
 
-    # JAX may call a rule after this trace has ended, so the rule must not close over its values.
-    responds = trace("manifold", response, cost.data, end.point, end.point)
+    responds = trace("manifold", responded, cost.data, end.point, end.point)
+    found = end.point, end.cost, aux.given(lax.stop_gradient(aux.data))(end.point)
+    programs = (traced.without_data() for traced in (cost, aux, responds))
+    minimum = _with_its_rule(problem.form.gradient_of, *programs)
+    point, value, auxiliary = minimum(cost.data, responds.data, found, success)
+    return point, value, auxiliary
+
+
+def _with_its_rule(
+    gradient_of: Callable[..., Any], cost: Traced, aux: Traced, responds: Traced
+) -> Callable[..., Any]:
+    """A function that returns what was found, and whose derivatives are those of a minimum.
+
+    JAX may call the rule after the present trace has ended, so it must hold no traced values.
+    """
 
     @jax.custom_jvp
-    def minimum(data: list[Array], others: list[Array], found: tuple[Any, ...]) -> Any:
-        return found[:2]
+    def minimum(data: list[Array], others: list[Array], found: Any, success: Array) -> Any:
+        return found
+
+    def at_the_point(x: Point, data: list[Array]) -> tuple[Array, Vector]:
+        return cost.given(data)(x), gradient_of(cost.given(data))(x)
 
     @partial(minimum.defjvp, symbolic_zeros=True)
+    @usual_promotion()
     def _(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> Any:
-        (data, others, (_, _, success)), (changes, other_changes, _) = primals, tangents
-        if not all(isinstance(change, SymbolicZero) for change in other_changes):
+        (data, others, _, success), (changes, other_changes, _, _) = primals, tangents
+        if any(map(_moves, other_changes)):
             raise TypeError(
                 "manifold holds an array that is being differentiated. Derivatives follow the cost "
                 "alone, so change variables until the manifold is fixed."
             )
-        x, value = minimum(*primals)  # through this call, higher derivatives use the rule again
-
-        def at_the_point(data: list[Array]) -> tuple[Array, Vector]:
-            return jax.value_and_grad(cost.given(data))(x)
+        x, _, _ = found = minimum(*primals)  # through this call, higher derivatives use the rule
 
         # Masking the input keeps a failed member's NaN out of reverse mode; the output, of forward.
-        changes = [_masked(success, change) for change in changes]
-        _, (cost_change, gradient_change) = jax.jvp(at_the_point, (data,), (changes,))
+        masked = partial(jax.tree.map, lambda d: jnp.where(success, d, 0) if _moves(d) else d)
+        changes = masked(changes)
+        cost_change, gradient_change = _change_of(partial(at_the_point, x), data, changes)
         point_change = responds.given(others)(data, x, gradient_change)
-        return (x, value), jax.tree.map(partial(_masked, success), (point_change, cost_change))
+        aux_change = _change_of(
+            lambda both: aux.given(both[1])(both[0]), (x, data), (point_change, changes)
+        )
+        return found, masked((point_change, cost_change, aux_change))
 
-    point, value = minimum(cost.data, responds.data, (end.point, end.cost, success))
-    return point, value
-
-
-def _masked(success: Array, change: Any) -> Any:
-    if isinstance(change, SymbolicZero):
-        is_real = change.dtype != jax.dtypes.float0
-        return jnp.zeros_like(change) if is_real else np.zeros(change.shape, change.dtype)
-    return jnp.where(success, change, 0)
+    return minimum
 
 
-def _response(problem: Problem, x: Point, change: Vector, end: State, options: Options) -> Vector:
-    """How x moves if the Euclidean gradient changes by this covector, in JAX's convention."""
-    space, (model, _) = problem.geometry.at(x), problem.model_at(x)
-
-    def tangent(ambient: Vector) -> Vector:
-        return conform(model.gradient, space.projection(ambient))
-
-    def raised(covector: Vector) -> Vector:
-        return conform(model.gradient, space.gradient(map_leaves(jnp.conj, covector)))
-
-    def lowered(v: Vector) -> Vector:
-        return jax.grad(lambda ambient: model.inner(v, tangent(ambient)))(x)
-
-    def solve(_: Any, covector: Vector) -> Vector:
-        solution = run_compiled(partial(_solved, problem, x, end, options), raised(covector))
-        return conform(x, space.embedding(solution))
-
-    # Between ambient vectors and covectors the Hessian is a symmetric matrix, whatever the metric.
-    # So one solve serves both modes.
-    moved = lax.custom_linear_solve(
-        lambda ambient: lowered(model.hessian(tangent(ambient))),
-        lowered(raised(times(-1, change))),
-        solve,
-        symmetric=True,
-    )
-    return conform(x, space.embedding(tangent(moved)))
+def _moves(change: Any) -> bool:
+    return not isinstance(change, SymbolicZero) and change.dtype != jax.dtypes.float0
 
 
-def _solved(problem: Problem, x: Point, end: State, options: Options, rhs: Vector) -> Vector:
-    """H⁻¹·rhs in the last scale of the run. It is NaN if CG runs out of iterations."""
-    scale, eps = end.scale, float(precision(x).eps)
-    model = scale.applied_to(problem.model_at(x)[0])
-    rhs = model.reproject(scale.scaled(rhs))
-    size = nonzero(safe_norm(model.inner, rhs))
-    # Where minimizers are not isolated, H has eigenvalues as near zero as the gradient is. The
-    # shift covers those, and refinement removes its effect on the others.
-    implied = model.norm(model.gradient) / nonzero(Blocks(problem.geometry, x).point_norm(x, scale))
-    shift = jnp.clip(
-        SIGNIFICANCE * implied,
-        MANY_ROUNDINGS * eps,
-        first_curvature_tolerance(problem.geometry.dim, eps),
-    )
-    shifted = model.shifted(map_leaves(lambda _: shift, scale.factors))
-    target = FEW_ROUNDINGS * eps
+def _change_of(function: Callable[[Any], Any], argument: Any, change: Any) -> Any:
+    """The derivative along `change`, in a form that reverse mode can transpose.
 
-    def refined(state: tuple[Vector, Vector, Array]) -> tuple[Vector, Vector, Array]:
-        solution, residual, count = state
-        cg = tcg.start(shifted, times(0, residual), residual, jnp.zeros_like(size))
-        cg = tcg.truncated_cg(shifted, cg, eps**-1.5, target, options.max_certificate_iterations)
-        v = times(jnp.where(cg.residual_norm <= target, 1, jnp.nan), cg.v)
-        return axpy(1, v, solution), times(shift, v), count + 1
+    The constant leaves stay out of it, or the infinite slope of one would meet its zero change.
+    """
+    (values, tree), changes = jax.tree.flatten(argument), jax.tree.leaves(change)
+    moving = [i for i, each in enumerate(changes) if _moves(each)]
 
-    def goes_on(state: tuple[Vector, Vector, Array]) -> Array:
-        is_wanted = (end.status == code_of(Status.CERTIFIED)) & (state[2] < _REFINEMENTS)
-        return is_wanted & ~(model.norm(state[1]) <= target)
+    def of_moving(moved: Sequence[Array]) -> Any:
+        replaced = dict(enumerate(values)) | dict(zip(moving, moved, strict=True))
+        return function(jax.tree.unflatten(tree, replaced.values()))
 
-    first = times(0, rhs), times(1 / size, rhs), 0
-    return scale.scaled(times(size, while_loop(goes_on, refined, first)[0]))
+    def transposed(at: Sequence[Array]) -> Any:
+        output, pull_back = jax.vjp(lambda moved: _inexact(of_moving(moved)), at)
+        return pull_back(output)
+
+    at, along = [values[i] for i in moving], [changes[i] for i in moving]
+    if fails(partial(jax.eval_shape, transposed, at)):
+        return _by_the_jacobian(of_moving, at, along)
+    return jax.jvp(of_moving, (at,), (along,))[1]
+
+
+def _by_the_jacobian(function: Callable[[Any], Any], at: Any, along: Any) -> Any:
+    """The derivative from a forward pass for each entry, for a function with a `while_loop`."""
+    flat, unravel = ravel_pytree(real_parts(at))
+    weights = ravel_pytree(real_parts(along))[0]
+
+    def column(unit: Array) -> Any:
+        return jax.jvp(function, (at,), (from_real_parts(at, unravel(unit)),))[1]
+
+    def combined(columns: Array) -> Any:
+        if not _moves(columns):
+            return np.zeros(columns.shape[1:], columns.dtype)
+        return jnp.tensordot(weights, columns, 1).astype(columns.dtype)
+
+    return jax.tree.map(combined, jax.vmap(column)(jnp.eye(flat.size, dtype=flat.dtype)))
+
+
+def _inexact(tree: Any) -> list[Array]:
+    return [a for a in jax.tree.leaves(tree) if jnp.issubdtype(jnp.result_type(a), jnp.inexact)]

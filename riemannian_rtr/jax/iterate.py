@@ -1,14 +1,43 @@
 """What one iteration knows of its point, and what it carries to the next."""
 
+from enum import IntEnum
 from typing import NamedTuple, Self
 
 import jax.numpy as jnp
 
 from ..arrays.trees import map_leaves
 from ..arrays.types import Array, Point, Vector
+from ..manifolds.shared.geometry import Geometry
 from .model import Model
 from .scaling import Blocks, Scale
-from .vectors import dot, largest, precision, safe_norm
+from .solution import RUNNING
+from .vectors import axpy, conform, dot, largest, precision, safe_norm
+
+
+class Stage(IntEnum):
+    """How far a point has come on the route to success."""
+
+    STEPPING = 0
+    NEWTON_IS_DUE = 1
+    TESTED = 2
+
+
+class Findings(NamedTuple):
+    """What the test of a point leaves for the search of the cost, in the scaled variables."""
+
+    verdict: Array
+    """The status if the search finds nothing. `RUNNING` asks for a test with a wider ε."""
+    has_passed: Array
+    slight: Array
+    """A decrease that is not worth another step."""
+    products: Array
+    """Those of the certificate."""
+    sample: Vector
+    """A random unit vector."""
+    least: Vector
+    """The direction of the least curvature that the certificate has met."""
+    newton: Vector
+    """The Newton step, or zero if none was needed."""
 
 
 class State(NamedTuple):
@@ -18,6 +47,8 @@ class State(NamedTuple):
     cost: Array
     status: Array
     scale: Scale
+    findings: Findings
+    stage: Array = Stage.STEPPING.value
     radius: Array = 0.0
     gradient_norm: Array = jnp.inf
     curvature_tolerance: Array = jnp.inf
@@ -29,16 +60,20 @@ class State(NamedTuple):
     """The norm of the scaled gradient at the last iteration."""
     last_newton_gain: Array = jnp.inf
     """The decrease that the last step predicted, if it was a whole Newton step."""
-    has_escaped: Array = False
-    """Whether the last step left a point that failed its test."""
     failed_escapes: Array = 0
-    """How often a step along negative curvature gained nothing, even at its shortest."""
+    """How often the search along negative curvature has gained nothing."""
+    nudges: Array = 0
+    """How often this point was moved by a few roundings, since its Hessian failed the check."""
     lowest_cost: Array = jnp.inf
     """The cost after the last step that clearly lowered it."""
     stagnant: Array = 0
     """The iterations since that step, not counting those that enlarged the radius."""
     noise: Array = 0.0
     """The largest error that the cost has shown since that step."""
+
+    @property
+    def needs_cg(self) -> Array:
+        return (self.status == RUNNING) & (self.stage != Stage.TESTED.value)
 
 
 class InitialIterate(NamedTuple):
@@ -60,9 +95,10 @@ class Iterate(NamedTuple):
     scaled_gradient_norm: Array
     point_norm: Array
     """The size of the point."""
+    start_norm: Array
+    """The size of the start, or the scaled length of a unit step if that is larger."""
     long_step: Array
-    """The length of a long step: the largest of `point_norm`, the size of the start, and the scaled
-    length of a unit step."""
+    """The length of a long step: the larger of those two."""
     gain: Array
     """By how much the run has lowered the cost."""
     growth: Array
@@ -77,9 +113,8 @@ class Iterate(NamedTuple):
         """The iterate of this state, given the unscaled model and the Euclidean gradient."""
         x, scale, real = state.point, state.scale, precision(state.point)
         scaled, point_norm = scale.applied_to(model), blocks.point_norm(x, scale)
-        long_step = largest(
-            (point_norm, blocks.point_norm(initial.point, scale), 1 / largest(scale.factors))
-        )
+        start_norm = largest((blocks.point_norm(initial.point, scale), 1 / largest(scale.factors)))
+        start_norm = start_norm.astype(real.dtype)
         eps = float(real.eps)
         sensitivity = dot(map_leaves(abs, x), map_leaves(abs, gradient))
         rounding = eps * (abs(state.cost) + sensitivity) + (eps * point_norm) ** 2
@@ -92,7 +127,8 @@ class Iterate(NamedTuple):
             model=scaled,
             scaled_gradient_norm=scaled.norm(scaled.gradient),
             point_norm=point_norm,
-            long_step=long_step.astype(real.dtype),
+            start_norm=start_norm,
+            long_step=jnp.maximum(point_norm, start_norm),
             gain=jnp.maximum(initial.cost - state.cost, 0),
             growth=largest(x) / jnp.maximum(largest(initial.point), 1),
             rounding=rounding.astype(real.dtype),
@@ -101,3 +137,12 @@ class Iterate(NamedTuple):
     @property
     def eps(self) -> float:
         return float(precision(self.point).eps)
+
+    def moved(self, geometry: Geometry, step: Vector) -> Point:
+        """The end of a step in the scaled variables."""
+        return conform(self.point, geometry.retraction(self.point, self.scale.scaled(step)))
+
+    def decrease_by_gradients(self, y: Point, gradient: Vector) -> Array:
+        """f(x) − f(y) by the trapezoid rule, given the Euclidean gradient at y."""
+        twice = dot(axpy(1, gradient, self.euclidean_gradient), axpy(-1, y, self.point))
+        return (twice / 2).astype(self.cost.dtype)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 import jax.numpy as jnp
 
 from ..arrays.types import Array, Cost, Operator, Point, PointOperator, Vector
-from ..derivatives.jax.forms import USUAL, pulled_back
+from ..derivatives.jax.forms import Form
 from ..manifolds.shared.geometry import Geometry
 from ..solver.blockwise import Blockwise, multiply
 from .random import KeyedGenerator
@@ -42,16 +42,22 @@ class Problem(NamedTuple):
 
     geometry: Geometry
     cost: Cost
+    form: Form
     preconditioner: PointOperator | None
     key: Array
 
     def euclidean_gradient(self, x: Point) -> Vector:
-        return USUAL.gradient_of(self.cost)(x)
+        return self.form.gradient_of(self.cost)(x)
+
+    def linearized(self, x: Point) -> tuple[Vector, Operator]:
+        """The Euclidean gradient, and the product with the Euclidean Hessian."""
+        assert self.form.linearize is not None
+        return self.form.linearize(self.euclidean_gradient, x)
 
     def model_at(self, x: Point) -> tuple[Model, Vector]:
         """The model, and the Euclidean gradient."""
         space, dtype, given = self.geometry.at(x), precision(x).dtype, self.preconditioner
-        euclidean_gradient, euclidean_hessian = pulled_back(self.euclidean_gradient, x)
+        euclidean_gradient, euclidean_hessian = self.linearized(x)
         convert, zero = space.hessian(euclidean_gradient), space.zero()
         if convert is None:
             raise TypeError(f"manifold ({self.geometry}) has no formula for the Hessian.")

@@ -12,7 +12,7 @@ from ..solver.problem import SMALL_DIM
 from ..solver.scale import FIRST_RADIUS, RESCALING_PERIOD
 from ..solver.scaling.factors import IMBALANCE, MILD_IMBALANCE
 from ..solver.status import Status
-from .iterate import InitialIterate, Iterate, State
+from .iterate import Findings, InitialIterate, Iterate, Stage, State
 from .model import Model, Problem
 from .scaling import Blocks, Scale, equilibrate
 from .solution import RUNNING, first_status
@@ -42,7 +42,9 @@ def first_state(problem: Problem, x0: Point, options: Options) -> State:
     )
     factors = Blocks(problem.geometry, x).full(options.x_scale)
     scale = Scale(factors, map_leaves(jnp.ones_like, factors), 1.0)
-    state = State(x, cost, status, scale, lowest_cost=cost)
+    zero = map_leaves(jnp.zeros_like, space.zero())
+    findings = Findings(RUNNING, False, 0.0, 0, zero, zero, zero)
+    state = State(x, cost, status, scale, findings, lowest_cost=cost)
     dtypes = {float: cost.dtype, int: jnp.int32}
     typed: State = jax.tree.map(lambda value: jnp.asarray(value, dtypes.get(type(value))), state)
     return typed
@@ -96,7 +98,7 @@ def _remeasured(
     is_equilibrated = largest(scale.factors) > 2 * smallest(scale.factors)
     is_overdue = state.products > state.measured_at + _PERIOD * blocks.samples
     is_due = may_end | is_overdue | (state.iterations == 0) | (is_equilibrated & (dim <= SMALL_DIM))
-    is_due &= state.status == RUNNING
+    is_due &= (state.status == RUNNING) & (state.stage == Stage.STEPPING.value)
     # Entries of one size suggest one unit. An imbalance then comes from a poor start, and
     # equilibrating would give the variables of low curvature huge steps.
     large_imbalance = jnp.where(

@@ -18,7 +18,8 @@ _MESSAGES = {
     Status.MAX_ITERATIONS: "Reached max_iterations. Raise it, or resume with x0=solution.point.",
     Status.UNCERTIFIED: (
         "The curvature test neither passed nor led to a lower cost. Raise curvature_tolerance or "
-        "max_certificate_iterations, or give a preconditioner."
+        "max_certificate_iterations, or give a preconditioner. Or the Hessian contradicts the "
+        "gradient: look for a stop_gradient, a wrong custom rule, or a loose ODE tolerance."
     ),
     Status.UNBOUNDED: (
         "The cost appears to be unbounded below. Check its sign, or add a regularizer."
@@ -28,8 +29,9 @@ _MESSAGES = {
         "be non-smooth, noisy or not finite nearby. riemannian_rtr.minimize can name the cause."
     ),
     Status.PRECISION_LIMIT: (
-        "Rounding error keeps the gradient norm above gradient_tolerance. Raise the tolerance, "
-        "leave it to its default, or compute in higher precision."
+        "Rounding error keeps the gradient norm above gradient_tolerance, or hides whether the "
+        "cost can fall further. Raise the tolerance, centre the data, or compute in higher "
+        "precision."
     ),
     Status.NONFINITE_COST: "The cost is not finite at x0. Look for a NaN in the data.",
     Status.NONFINITE_GRADIENT: (
@@ -70,6 +72,8 @@ class Solution:
         The number of products, with those of the scaling and the certificate.
     curvature_tolerance : float array
         No eigenvalue of the Hessian is below minus this. It is infinite without success.
+    aux : tree of arrays
+        With ``has_aux=True``, the cost's second output at `point`. Otherwise None.
     """
 
     point: Point
@@ -80,6 +84,7 @@ class Solution:
     iterations: Array
     hessian_products: Array
     curvature_tolerance: Array
+    aux: Any = None
 
 
 def describe(status: Any) -> tuple[Status, str]:

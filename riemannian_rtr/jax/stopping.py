@@ -12,7 +12,7 @@ from ..solver.options import Options
 from ..solver.problem import SMALL_DIM
 from ..solver.status import Status
 from ..solver.stopping.tolerances import CURVATURE, GRADIENT, TIGHT_CURVATURE
-from .iterate import InitialIterate, Iterate, State
+from .iterate import InitialIterate, Iterate, Stage, State
 from .solution import first_status
 from .vectors import largest, nonzero
 
@@ -22,8 +22,6 @@ _NEGLIGIBLE_SHARE = 1e-12
 """The share of the cost, and of its decrease so far, that is not worth another step."""
 _VANISHED = 1e-20
 """The ratio of the cost to its decrease, below which it counts as zero if convergence is linear."""
-_FAR = 1e3
-"""The growth of the point from which on it may be diverging."""
 _PATIENCE = 10
 """The stagnant iterations after which a gradient may count as rounding error. Three times as many
 are a stall."""
@@ -39,8 +37,12 @@ class Tolerances(NamedTuple):
     gradient: Array
     curvature: Array
     """The default ε."""
-    negligible: Array
+    slight: Array
     """A decrease of the cost that is not worth another step."""
+    negligible: Array
+    """The same, or one that the cost's error may hide."""
+    is_flat: Array
+    """Whether the last Newton step gained and yet left the slope, as in a valley flatter than ε."""
     is_met: Array
     """Whether the gradient is small enough for success."""
     calls_for_test: Array
@@ -55,20 +57,17 @@ def first_curvature_tolerance(dim: int, eps: float) -> float:
 def tolerances(here: Iterate, state: State, options: Options, geometry: Geometry) -> Tolerances:
     """The tolerances at a point, and whether its gradient meets them."""
     least, given = first_curvature_tolerance(geometry.dim, here.eps), options.gradient_tolerance
-    negligible = here.rounding + state.noise
+    at_zero, slight = _at_zero(here, state, geometry), jnp.zeros_like(here.cost)
     if given is None:
-        negligible = jnp.maximum(
-            negligible, _NEGLIGIBLE_SHARE * jnp.minimum(abs(here.cost), here.gain)
-        )
+        share = _NEGLIGIBLE_SHARE * jnp.minimum(abs(here.cost), here.gain)
+        slight = jnp.where(at_zero > 0, 2 * abs(here.cost), share)
+    negligible = jnp.maximum(here.rounding + state.noise, slight)
+    has_gained = (negligible < state.last_newton_gain) & (state.last_newton_gain < jnp.inf)
+    is_flat = has_gained & (here.scaled_gradient_norm > NEGLIGIBLE * state.last_gradient_norm)
+    if given is None:
         # Even along the curvature ε, the Newton step from such a slope has a negligible gain.
         slope = math.sqrt(2 * least) * jnp.sqrt(negligible)
-        # But a Newton step that gained more, and left the slope, shows a valley flatter than that.
-        has_gained = (negligible < state.last_newton_gain) & (state.last_newton_gain < jnp.inf)
-        is_flat = has_gained & (here.scaled_gradient_norm > NEGLIGIBLE * state.last_gradient_norm)
-        at_zero = _at_zero(here, state, geometry)
-        is_small = ((here.scaled_gradient_norm <= slope) & ~is_flat) | (
-            here.scaled_gradient_norm <= at_zero
-        )
+        is_small = here.scaled_gradient_norm <= jnp.maximum(jnp.where(is_flat, 0, slope), at_zero)
         is_small &= jnp.isfinite(slope)
     else:
         slope = given * (here.scaled_gradient_norm / nonzero(here.gradient_norm))
@@ -80,17 +79,14 @@ def tolerances(here: Iterate, state: State, options: Options, geometry: Geometry
     is_rounding = (state.stagnant >= _PATIENCE) & (
         here.scaled_gradient_norm <= FEW_ROUNDINGS * here.eps * here.long_step
     )
-    is_limit = is_small | newton_has_failed | is_rounding
-    # Far down an endless slope, rounding grows until it would excuse any gradient.
-    runs_away = (here.growth > _FAR) & (
-        here.scaled_gradient_norm * here.point_norm > NEGLIGIBLE * here.gain
-    )
+    is_limit = is_small | newton_has_failed | is_rounding | (state.nudges > 0)
     # An escape that gains nothing has met the trace of a small gradient, not a saddle.
     curvature = jnp.minimum(least * _WIDENING**state.failed_escapes, CURVATURE)
-    # A step of CG follows an escape, since that may have left the gradient as small as it was.
-    calls_for_test = is_limit & ~runs_away & ~state.has_escaped
+    calls_for_test = is_limit | (state.stage != Stage.STEPPING.value)
     is_met = is_limit if given is None else is_small
-    return Tolerances(slope, curvature.astype(slope.dtype), negligible, is_met, calls_for_test)
+    return Tolerances(
+        slope, curvature.astype(slope.dtype), slight, negligible, is_flat, is_met, calls_for_test
+    )
 
 
 def _at_zero(here: Iterate, state: State, geometry: Geometry) -> Array:

@@ -1,13 +1,14 @@
 """Separates a function from the arrays that it closes over, and keeps compiled loops."""
 
-from collections.abc import Callable
-from contextlib import nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import jax
 from jax import lax
 from jax.extend.core import Jaxpr
+from jax.interpreters.partial_eval import dce_jaxpr
 
 from ..arrays.types import Array
 from ..derivatives.cache import ProgramCache
@@ -31,6 +32,21 @@ class Traced(NamedTuple):
             tree, jax.core.eval_jaxpr(program, data, *jax.tree.leaves(arguments))
         )
 
+    def without_data(self) -> Self:
+        """The program alone, which may outlive the trace that made its data."""
+        return self._replace(data=[])
+
+    def parts(self) -> list[Self]:
+        """For a function that returns a tuple, the function for each part, with the same data."""
+        owners = [i for i, part in enumerate(self.output) for _ in jax.tree.leaves(part)]
+        return [
+            self._replace(
+                program=dce_jaxpr(self.program, [owner == i for owner in owners], True)[0],
+                output=part,
+            )
+            for i, part in enumerate(self.output)
+        ]
+
 
 def trace(name: str, function: Callable[..., Any], *examples: Any) -> Traced:
     """Trace a function. If that fails, the error blames the argument with this name."""
@@ -45,6 +61,13 @@ def trace(name: str, function: Callable[..., Any], *examples: Any) -> Traced:
             "float() or an `if` on values; or use riemannian_rtr.minimize."
         ) from error
     return Traced(closed.jaxpr, closed.consts, output)
+
+
+@contextmanager
+def usual_promotion() -> Iterator[None]:
+    """JAX's default rules for mixing dtypes and ranks, which the solver and the manifolds need."""
+    with jax.numpy_dtype_promotion("standard"), jax.numpy_rank_promotion("allow"):
+        yield
 
 
 def run_compiled(function: Callable[..., Any], *arguments: Any) -> Any:

@@ -116,7 +116,7 @@ UNSOLVABLE = {
     "linear": (jnp.sum, [0, 0], "UNBOUNDED"),
     "concave": (lambda x: -x @ x, [0, 0], "UNBOUNDED"),
     "slight slope": (lambda x: x[0] ** 2 + 1e-6 * x[1], [1, 1], "UNBOUNDED"),
-    "endless valley": (lambda x: (x[0] - x[1]) ** 2 + x[0] + x[1], [1, 2], "MAX_ITERATIONS"),
+    "endless valley": (lambda x: (x[0] - x[1]) ** 2 + x[0] + x[1], [1, 2], "PRECISION_LIMIT"),
     "cone": (jnp.linalg.norm, [0, 0], "NONFINITE_GRADIENT"),
     "cusp": (lambda x: jnp.sum(abs(x) ** 1.5), [0, 0], "NONFINITE_HESSIAN"),
     "undefined beyond": (lambda x: jnp.where(x[0] > 1, jnp.nan, -x[0]), [0, 0], "RADIUS_COLLAPSED"),
@@ -149,7 +149,7 @@ def test_an_awkward_cost_is_minimized(name, dtype):
 def test_a_cost_without_a_smooth_minimum_ends_with_its_status(name, dtype):
     solution, status = solved_in_the_plane(name, dtype), UNSOLVABLE[name][2]
     assert names(solution) == [status]
-    assert solution.iterations <= (1000 if status == "MAX_ITERATIONS" else 200)
+    assert solution.iterations <= 200
     assert solution.curvature_tolerance == np.inf
 
 

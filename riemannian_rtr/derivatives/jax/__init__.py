@@ -15,7 +15,7 @@ from .forms import EXACT, FORWARD_MODE, GRADIENT_ALONE, USUAL, Form
 from .program import Program
 
 # A custom rule that has kept a tracer fails on one of JAX's own assertions.
-_ERRORS = (*TRACING_ERRORS, AssertionError, KeyError)
+ERRORS = (*TRACING_ERRORS, AssertionError, KeyError)
 
 
 def differentiate(cost: Cost, like: Point, jit: bool = True) -> Derivatives:
@@ -24,7 +24,7 @@ def differentiate(cost: Cost, like: Point, jit: bool = True) -> Derivatives:
     if jit:
         try:
             primal = Program.of(lambda x: jax.numpy.asarray(cost(x)), like)
-        except _ERRORS as error:
+        except ERRORS as error:
             first = error
     for form, compiles in _ways(primal is not None):
         try:
@@ -33,7 +33,7 @@ def differentiate(cost: Cost, like: Point, jit: bool = True) -> Derivatives:
                 if compiles
                 else _uncompiled(form, cost, like)
             )
-        except _ERRORS as error:
+        except ERRORS as error:
             first = first or error
             continue
         if first is not None:

@@ -10,7 +10,7 @@ from ..probes import evaluate_or
 
 _STEP_MULTIPLES = (1.0, 1e2, 1e-2, 1e4, 1e-4)
 """The multiples of the usual difference step that are tried. The Hessian passes if one agrees."""
-_BACKWARD = -0.7
+BACKWARD = -0.7
 """The backward step over the forward one. Not −1, at which rounding and odd derivatives would act
 alike on both sides."""
 _EVIDENCE = 4.0
@@ -86,5 +86,5 @@ def _difference(here: Iterate, direction: Vector, stretch: float) -> Vector | No
 
 def _spread(here: Iterate, forward: Sample, stretch: float) -> float:
     """How far a backward difference is from a forward one."""
-    backward = _difference(here, forward.direction, _BACKWARD * stretch)
+    backward = _difference(here, forward.direction, BACKWARD * stretch)
     return math.inf if backward is None else here.model.distance(forward.product, backward)

@@ -14,7 +14,7 @@ from ..subproblem.steps import Step
 from ..subproblem.tcg import InnerStop
 from .actions import Follow
 
-_GROWTH = 10.0
+GROWTH = 10.0
 """The ratio of one length on a ray to the last."""
 
 
@@ -69,7 +69,7 @@ def _until_the_cost_rises(
     """The cost, the length and the point of ever longer steps."""
     problem, scale, lowest = here.problem, here.scale, here.cost
     # Along a typical curvature, one step of this length shows the rise.
-    t = _GROWTH * math.sqrt(negligible / scale.curvature) if scale.curvature else math.inf
+    t = GROWTH * math.sqrt(negligible / scale.curvature) if scale.curvature else math.inf
     t = max(
         min(t, here.check_distance),
         CANCELLATION * problem.eps * max(here.long_step, here.point_norm),
@@ -78,14 +78,14 @@ def _until_the_cost_rises(
     stretch = here.unscaled.norm(here.tangent(ray.direction)) or 1.0
     longest = min(here.long_step / problem.eps, limit / stretch)
     if ray.length > t:  # so that this length is among them
-        t = ray.length / _GROWTH ** math.ceil(math.log(ray.length / t, _GROWTH))
+        t = ray.length / GROWTH ** math.ceil(math.log(ray.length / t, GROWTH))
     t = min(t, ray.length or t, longest)
     while t <= longest:
         point, cost = here.tentative_step(here.model.vectors.scaled(t, ray.direction))
         if cost > lowest + negligible:
             return
         yield cost, t, point
-        t, lowest = _GROWTH * t, min(lowest, cost)
+        t, lowest = GROWTH * t, min(lowest, cost)
 
 
 def euclidean_step(here: Iterate, negligible: float) -> Follow | None:

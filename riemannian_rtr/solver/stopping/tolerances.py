@@ -30,9 +30,9 @@ _VANISHED = 1e-28
 """The ratio of the cost to its decrease so far, below which it counts as zero."""
 _VANISHED_SLOWLY = 1e-16
 """The same where convergence is only linear."""
-_HIDDEN_OF_THE_COST = 1e-2
+HIDDEN_OF_THE_COST = 1e-2
 """The share of the cost that rounding may hide at a success."""
-_HIDDEN_OF_THE_RANGE = 1e-5
+HIDDEN_OF_THE_RANGE = 1e-5
 """The same, as a share of the cost's size around the start. It serves a cost near zero."""
 
 
@@ -117,7 +117,7 @@ def tolerated_gain(here: Iterate, progress: Progress, options: Options, length: 
 def is_settled(here: Iterate, progress: Progress, hidden: float) -> bool:
     """Whether rounding may hide so much of a decrease, and the point still count as a minimizer."""
     size = progress.origin.cost_size + progress.origin.earlier_gain
-    return hidden <= max(_HIDDEN_OF_THE_COST * abs(here.cost), _HIDDEN_OF_THE_RANGE * size)
+    return hidden <= max(HIDDEN_OF_THE_COST * abs(here.cost), HIDDEN_OF_THE_RANGE * size)
 
 
 def _slight_step(here: Iterate) -> float:

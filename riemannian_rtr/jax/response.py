@@ -1,0 +1,108 @@
+"""The linear solve with the Hessian at a minimizer. It is right to 1%, or NaN."""
+
+import math
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from ..arrays.trees import map_leaves
+from ..arrays.types import Array, Point, Vector
+from ..margins import MANY_ROUNDINGS, NEGLIGIBLE
+from ..solver.options import Options
+from ..solver.status import Status
+from . import tcg
+from .iterate import State
+from .model import Model, Problem
+from .scaling import Blocks
+from .solution import code_of
+from .tracing import run_compiled
+from .vectors import axpy, conform, nonzero, precision, safe_norm, select, times, while_loop
+
+_ERROR = 1e-2
+"""The largest relative error of a solution that is returned."""
+
+
+class _Refinement(NamedTuple):
+    solution: Vector
+    error: Array
+    """The size of the last correction, over that of the solution."""
+    shift: Array
+    goes_on: Array
+
+
+def response(problem: Problem, x: Point, change: Vector, end: State, options: Options) -> Vector:
+    """How x moves if the Euclidean gradient changes by this much."""
+    space, (model, _) = problem.geometry.at(x), problem.model_at(x)
+
+    def tangent(ambient: Vector) -> Vector:
+        return conform(model.gradient, space.projection(ambient))
+
+    def raised(covector: Vector) -> Vector:
+        return conform(model.gradient, space.gradient(map_leaves(jnp.conj, covector)))
+
+    def lowered(v: Vector) -> Vector:
+        return jax.grad(lambda ambient: model.inner(v, tangent(ambient)))(x)
+
+    def solve(_: Any, covector: Vector) -> Vector:
+        solution = run_compiled(partial(_solved, problem, x, end, options), raised(covector))
+        return conform(x, space.embedding(solution))
+
+    # Between ambient vectors and covectors the Hessian is a symmetric matrix, whatever the metric.
+    # So one solve serves both modes.
+    moved = lax.custom_linear_solve(
+        lambda ambient: lowered(model.hessian(tangent(ambient))),
+        lowered(conform(model.gradient, space.gradient(times(-1, change)))),
+        solve,
+        symmetric=True,
+    )
+    return conform(x, space.embedding(tangent(moved)))
+
+
+def _solved(problem: Problem, x: Point, end: State, options: Options, rhs: Vector) -> Vector:
+    """H⁻¹·rhs by iterative refinement, in the last scale of the run.
+
+    It tries H itself first, which sees the flattest valley. Where minimizers are not isolated, H
+    has eigenvalues as near zero as the gradient is, and that fails. Then a shift covers those, and
+    refinement removes its effect on the others.
+    """
+    scale, eps = end.scale, float(precision(x).eps)
+    model = scale.applied_to(problem.model_at(x)[0])
+    rhs = model.reproject(scale.scaled(rhs))
+    size = safe_norm(model.inner, rhs)
+    implied = model.norm(model.gradient) / nonzero(Blocks(problem.geometry, x).point_norm(x, scale))
+    is_wanted = (end.status == code_of(Status.CERTIFIED)) & (size != 0)
+    zero = jnp.zeros_like(size)
+    first = _Refinement(times(0, rhs), zero + jnp.inf, zero, is_wanted)
+    shifted = first._replace(shift=MANY_ROUNDINGS * (eps + implied))
+    unit = times(1 / nonzero(size), rhs)
+
+    def refined(last: _Refinement) -> _Refinement:
+        correction = _correction(model, scale.factors, unit, last, options)
+        solution = axpy(1, correction, last.solution)
+        error = model.norm(correction) / model.norm(solution)
+        goes_on = (math.sqrt(eps) < error) & (error < last.error / 2)
+        has_failed = ~goes_on & ~(error <= _ERROR) & (last.shift == 0)
+        return select(has_failed, shifted, _Refinement(solution, error, last.shift, goes_on))
+
+    last = while_loop(lambda state: state.goes_on, refined, first)
+    is_right = ~is_wanted | (last.error <= _ERROR)
+    return scale.scaled(times(jnp.where(is_right, size, jnp.nan), last.solution))
+
+
+def _correction(
+    model: Model, like: Any, rhs: Vector, last: _Refinement, options: Options
+) -> Vector:
+    """The solution for the true residual of `last`, given a unit `rhs`. It is NaN if CG fails."""
+    eps = float(precision(rhs).eps)
+    residual = model.reproject(axpy(-1, model.hessian(last.solution), rhs))
+    size = model.norm(residual)
+    unit = times(1 / nonzero(size), residual)
+    target = jnp.minimum(eps / size, NEGLIGIBLE * _ERROR)
+    shifted = model.shifted(map_leaves(lambda _: last.shift, like))
+    cg = tcg.start(shifted, times(0, unit), unit, jnp.zeros_like(size))
+    limit = jnp.where(last.goes_on, options.max_certificate_iterations, 0)
+    cg = tcg.truncated_cg(shifted, cg, eps**-1.5, target, limit)
+    return times(jnp.where((cg.residual_norm <= target) & ~cg.out_of_bounds, size, jnp.nan), cg.v)

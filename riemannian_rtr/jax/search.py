@@ -1,0 +1,109 @@
+"""The search of the true cost for a lower point, which the quadratic model may not know of."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import jax.numpy as jnp
+
+from ..arrays.types import Array, Point, Vector
+from ..margins import FEW_ROUNDINGS, MANY_ROUNDINGS, SIGNIFICANCE
+from ..solver.stopping.search import GROWTH
+from .iterate import Findings, Iterate
+from .model import Problem
+from .vectors import axpy, conform, dot, nonzero, select, times, while_loop
+
+
+class Found(NamedTuple):
+    """The lowest point so far, and the length of the step to it. That is 0 if there is none."""
+
+    point: Point
+    cost: Array
+    length: Array
+
+
+class _Position(NamedTuple):
+    """Where the search stands: on which ray, how far out, and the least cost on the way there."""
+
+    ray: Array
+    length: Array
+    lowest: Array
+    found: Found
+
+
+def way_down(
+    problem: Problem,
+    here: Iterate,
+    findings: Findings,
+    negligible: Array,
+    tolerated: Callable[[Array], Array],
+    is_due: Array,
+) -> Found:
+    """The lowest point whose decrease exceeds what is `tolerated` at the length of its step.
+
+    On each ray the steps grow tenfold, until the cost rises.
+    """
+    directions = findings.newton, findings.least, findings.sample, here.model.gradient
+    norms = [here.model.norm(v) for v in directions]
+    newton, least, sample, uphill = map(times, (1 / nonzero(n) for n in norms), directions)
+    rays = newton, least, times(-1, least), sample, times(-1, sample), times(-1, uphill)
+    longest = here.point_norm if problem.geometry.compact else here.long_step / here.eps
+    # Along a typical curvature, one step of this length shows the rise.
+    typical = jnp.where(findings.has_passed, GROWTH * jnp.sqrt(negligible), 0)
+    shortest = here.long_step * jnp.clip(
+        typical / here.long_step, MANY_ROUNDINGS * here.eps, 1 / GROWTH
+    )
+
+    def tried(at: _Position) -> _Position:
+        t = at.length
+        y = here.moved(problem.geometry, times(t, _chosen(at.ray, rays)))
+        cost = problem.cost(y)
+        cost = jnp.where(jnp.isfinite(cost), cost, jnp.inf)
+        # Far along a free direction the cost's terms grow, and their rounding errors with them.
+        far = FEW_ROUNDINGS * here.eps * t * jnp.maximum(t - here.long_step, 0)
+        is_lower = (cost < at.found.cost) & (here.cost - cost > tolerated(t) + far)
+        # There it may also underflow, so a shorter step must have begun the decrease.
+        is_lower &= (t <= here.long_step) | (here.cost - at.lowest > negligible)
+        found = select(is_lower, Found(y, cost, t), at.found)
+        goes_on = (cost - at.lowest <= negligible) & (GROWTH * t < longest) & (t > 0)
+        further = _Position(at.ray, GROWTH * t, jnp.minimum(at.lowest, cost), found)
+        return select(goes_on, further, _Position(at.ray + 1, shortest, here.cost, found))
+
+    nothing = Found(here.point, here.cost, jnp.zeros_like(here.cost))
+    ray = jnp.where(is_due, jnp.where(norms[0] > 0, 0, 1), len(rays))
+    length = jnp.where(norms[0] > 0, _in_step_with(norms[0], shortest), shortest)
+    first = _Position(ray, length, here.cost, nothing)
+    return while_loop(lambda at: at.ray < len(rays), tried, first).found
+
+
+def _chosen(index: Array, vectors: Sequence[Vector]) -> Vector:
+    first, *others = vectors
+    return select(index == 0, first, _chosen(index - 1, others)) if others else first
+
+
+def _in_step_with(length: Array, shortest: Array) -> Array:
+    """A first length near `shortest`, from which tenfold growth meets `length`."""
+    return length / GROWTH ** jnp.floor(jnp.log(length / shortest) / jnp.log(GROWTH))
+
+
+def euclidean_escape(
+    problem: Problem, here: Iterate, to_beat: Array, is_due: Array
+) -> tuple[Point, Array, Array]:
+    """A Euclidean gradient step: its end, the cost there, and whether it clearly beats a gain.
+
+    Near a boundary at which the metric grows without bound, every Riemannian derivative is small,
+    whatever the cost does. The Euclidean gradient still shows whether it falls towards the inside.
+    """
+    x, gradient = here.point, here.euclidean_gradient
+    least = jnp.maximum(SIGNIFICANCE * to_beat, here.eps**0.75 * here.point_norm**2)
+
+    def attempt(state: tuple[Array, ...]) -> tuple[Array, ...]:
+        share = state[0]
+        y = conform(x, problem.geometry.euclidean_gradient_step(x, gradient, share))
+        cost, promised = problem.cost(y), dot(gradient, axpy(-1, y, x))
+        gains = (promised > least) & (here.cost - cost > jnp.maximum(least, promised / 4))
+        goes_on = ~gains & ~(abs(promised) <= least) & (share > here.eps)
+        return share / 4, goes_on, y, cost, gains
+
+    first = jnp.ones_like(here.cost), is_due, x, here.cost, jnp.zeros_like(is_due)
+    _, _, y, cost, gains = while_loop(lambda state: state[1], attempt, first)
+    return y, cost, gains
