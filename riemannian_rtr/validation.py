@@ -2,13 +2,14 @@
 
 import difflib
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .arrays import library_of
+from .arrays.pytrees import has_held_parts, opened, variable_parts
 
 Check = Callable[[str, Any], Any]
 """From the name that the user wrote and a value, to that value as plain Python."""
@@ -56,9 +57,8 @@ def function(label: str, value: Any) -> Any:
 
 def sizes(label: str, value: Any) -> Any:
     """Positive numbers in any nesting. Whether they fit the point is checked when it is known."""
-    parts = value.values() if isinstance(value, Mapping) else value
-    if isinstance(value, Mapping | tuple | list):
-        for part in parts:
+    if (node := opened(value)) is not None:
+        for part in (variable_parts(value) if has_held_parts(value) else node.children).values():
             sizes(label, part)
         return value
     array = library_of(value).to_host(value)

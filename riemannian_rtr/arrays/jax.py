@@ -57,6 +57,10 @@ class JaxLibrary(ArrayLibrary):
     def detached(self, array: Array) -> Array:
         return jax.lax.stop_gradient(array)
 
+    def to_second_order(self, array: Array, where: Array = True) -> Array:
+        third = jnp.where(where, jnp.nan, 0.0).astype(array.dtype)
+        return array + _zero_up_to(2, array, third)
+
     def converter(self, like: Array) -> Callable[[Any], Array]:
         if self.is_traced(like):
             return partial(jnp.asarray, dtype=like.dtype)
@@ -104,6 +108,18 @@ class JaxLibrary(ArrayLibrary):
 
     def gather(self, values: Array) -> Array:
         return np.asarray(multihost_utils.process_allgather(values))
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _zero_up_to(order: int, array: Array, beyond: Array) -> Array:
+    """Zero, as are its derivatives up to this order. The next one is `beyond`."""
+    return jnp.zeros_like(array)
+
+
+@_zero_up_to.defjvp
+def _(order: int, primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> Any:
+    slope = _zero_up_to(order - 1, *primals) if order else primals[1]
+    return _zero_up_to(order, *primals), slope * tangents[0]
 
 
 @lru_cache(maxsize=64)

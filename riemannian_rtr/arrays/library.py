@@ -94,6 +94,13 @@ class ArrayLibrary(ABC):
         """The same values, as a constant for differentiation."""
         return array
 
+    def to_second_order(self, array: Array, where: Array = True) -> Array:
+        """The same values, for a formula that has only two right derivatives `where` this holds.
+
+        A library through which we offer a third derivative makes that NaN.
+        """
+        return array
+
     def is_better_on_host(self, array: Array) -> bool:
         """Whether the solver's own arithmetic on such arrays is faster in NumPy."""
         return False

@@ -1,11 +1,12 @@
-"""The containers in which a user holds a point: dicts and named tuples, nested."""
+"""The containers in which a user holds a point: dicts, named tuples and pytrees, nested."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from . import library_of
+from .pytrees import has_held_parts, opened, variable_parts
 from .trees import leaves, map_leaves
 from .types import Point
 
@@ -73,6 +74,41 @@ class _Container(Structure):
         return tuple([s.flatten(part, source) for s, part in zip(self._parts, value, strict=True)])
 
 
+class WithHeldParts(Structure):
+    """A node of a tree, of which only the children in `variable` belong to the point.
+
+    `inner` is the structure of those, as a dict.
+    """
+
+    def __init__(self, value: Any, variable: Iterable[Any], inner: Structure) -> None:
+        node = opened(value)
+        assert node is not None
+        self._kind, self._keys, self._inner = type(value), tuple(variable), inner
+        self._held, self._build = node.children | dict.fromkeys(self._keys), node.build
+
+    def unflatten(self, tree: Any) -> Any:
+        parts = self._inner.unflatten(tree)
+        if not isinstance(parts, dict):
+            return parts  # a tangent vector in coordinates of its own
+        return self._build((self._held | parts).values())
+
+    def flatten(self, value: Any, source: str) -> Any:
+        node = opened(value) if type(value) is self._kind else None
+        if node is not None and node.children.keys() >= set(self._keys):
+            value = {key: node.children[key] for key in self._keys}
+        return self._inner.flatten(value, source)
+
+
+class Number(Structure):
+    """The user's leaf has no axes. Ours has one, of length 1."""
+
+    def unflatten(self, tree: Any) -> Any:
+        return tree.reshape(())
+
+    def flatten(self, value: Any, source: str) -> Any:
+        return value.reshape((1,)) if getattr(value, "ndim", None) == 0 else value
+
+
 class OnHost(Structure):
     """The user's arrays are of another library, on a CPU. Ours are NumPy's."""
 
@@ -111,5 +147,8 @@ def structure_of(value: Any, x: Point) -> Structure:
     """That of the user's `value`, from which our point `x` was read in order."""
     if not isinstance(x, tuple):
         return IDENTITY
+    if has_held_parts(value):
+        variable = variable_parts(value)
+        return WithHeldParts(value, variable, structure_of(variable, x))
     parts = value.values() if isinstance(value, Mapping) else value
     return container(value, list(map(structure_of, parts, x)))

@@ -8,7 +8,7 @@ from ..cached import cached
 from ..derivatives import source_of
 from ..derivatives.given import DERIVATIVE_NAMES, given
 from ..derivatives.source import NoSecondDerivative
-from ..manifolds.shared.geometry import Geometry
+from ..modeling.containers import geometry_for
 from ..modeling.initial_point import generator, snapped, starting_point
 from ..modeling.manifold_problem import ManifoldProblem
 from ..solver.blockwise import Blockwise, multiply
@@ -32,7 +32,7 @@ class Probe:
         jit = flag("jit", functions.pop("jit", True))
         source = source_of(cost, given(cost, **functions), jit=jit)
         self.rng = generator(seed)
-        start = starting_point(Geometry(manifold), x0, self.rng)
+        start = starting_point(geometry_for(manifold, x0), x0, self.rng)
         self.geometry, self.problem = start.geometry, ManifoldProblem(start, source)
         self.x = snapped(self.geometry, start.point, self.problem.cost)
         self.cost = self.problem.cost(self.x)

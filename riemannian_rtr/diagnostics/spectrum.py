@@ -9,7 +9,7 @@ from scipy.sparse.linalg import LinearOperator, eigs
 from ..arrays.coordinates import Coordinates
 from ..arrays.types import Array, Cost, Point
 from ..manifolds.protocol import Manifold
-from ..manifolds.shared.geometry import Geometry
+from ..modeling.containers import geometry_for
 from .probe import Probe
 
 _KRYLOV_SIZE = 40
@@ -53,7 +53,7 @@ def hessian_spectrum(
     >>> rtr.diagnostics.hessian_spectrum(*problem, [0, 1, 0], seed=0).round(6)
     array([-2.,  4.])
     """
-    if (dim := Geometry(manifold).dim) > MAX_DIMENSION:
+    if (dim := geometry_for(manifold, x0).dim) > MAX_DIMENSION:
         raise ValueError(
             f"manifold has dimension {dim}, and hessian_spectrum takes at most {MAX_DIMENSION}. "
             "Use extreme_eigenvalues."

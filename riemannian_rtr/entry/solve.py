@@ -11,8 +11,7 @@ from ..constraints.constraint import Limits
 from ..constraints.reformulation import Reformulation
 from ..derivatives import Source
 from ..derivatives.given import require_function
-from ..manifolds.shared.geometry import Geometry
-from ..modeling.containers import StartingPoint
+from ..modeling.containers import StartingPoint, geometry_for
 from ..modeling.cost_faults import with_faults_of_the_cost
 from ..modeling.initial_point import generator, snapped, starting_point
 from ..modeling.manifold_problem import ManifoldProblem
@@ -44,7 +43,7 @@ def solve(
     A start off the manifold, and a gradient that lacks a constant factor, are faults. Given
     `on_moving` or `on_rescaling`, the fault is corrected, and that function is told.
     """
-    geometry = Geometry(manifold)
+    geometry = geometry_for(manifold, x0)
     preconditioner = _preconditioner(preconditioner, keywords.get("factorize"))
     rng = generator(seed)
     start = starting_point(geometry, x0, rng, x0_name, on_moving)

@@ -16,8 +16,8 @@ from ..derivatives.fallback import described
 from ..derivatives.given import require_function
 from ..derivatives.jax import ERRORS
 from ..derivatives.jax.forms import FORWARD_MODE, REVERSE_MODE, Form
-from ..manifolds.shared.geometry import Geometry, as_tuples
-from ..modeling.containers import StartingPoint, flattened_start
+from ..manifolds.shared.geometry import as_tuples
+from ..modeling.containers import StartingPoint, flattened_start, geometry_for
 from ..modeling.initial_point import naming_the_start
 from ..modeling.x_scale import blockwise_sizes
 from ..solver.options import Options
@@ -46,7 +46,7 @@ _INSTEAD = {"seed": " Pass key=jax.random.key(seed)."}
 
 def checked_start(manifold: Any, x0: Any) -> StartingPoint:
     """The start as plain tuples of JAX arrays. Whether it is on the manifold shows in the run."""
-    geometry = Geometry(manifold)
+    geometry = geometry_for(manifold, x0)
     if x0 is None:
         raise TypeError("x0 is needed. manifold.random_point(rng) gives one.")
     with naming_the_start("x0", geometry):

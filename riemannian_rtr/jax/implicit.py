@@ -81,7 +81,7 @@ def _with_its_rule(
 
 
 def _moves(change: Any) -> bool:
-    return not isinstance(change, SymbolicZero) and change.dtype != jax.dtypes.float0
+    return not isinstance(change, SymbolicZero) and jax.typeof(change).dtype != jax.dtypes.float0
 
 
 def _change_of(function: Callable[[Any], Any], argument: Any, change: Any) -> Any:

@@ -5,6 +5,7 @@ import numpy as np
 from ..arrays import library_of
 from ..arrays.types import Array, Point, Scalar, Vector
 from .shared.matrices import hermitian_part
+from .shared.smooth import change_from
 from .shared.tangent_space import HessianConversion, TangentSpace
 
 
@@ -56,7 +57,7 @@ class BuresWassersteinSpace(TangentSpace):
         identity, lyapunov = arrays.eye(x), target / self._sums
         point = identity * self._values[..., None, :]
         if arrays.is_differentiated(x):
-            change = self._rotated(x - self.x)
+            change = self._rotated(change_from(self.x, x))
             point = point + change
             for _ in range(2):  # each step makes one more derivative exact
                 lyapunov = (target - change @ lyapunov - lyapunov @ change) / self._sums

@@ -8,6 +8,7 @@ from typing import Any, Self, cast
 
 import numpy as np
 
+from ..arrays.pytrees import has_held_parts, is_registered, variable_parts
 from ..arrays.structure import keys_of
 from ..arrays.trees import map_leaves
 from ..arrays.types import Array, Point, Scalar, Vector
@@ -154,13 +155,14 @@ class Product(Composite):
         ValueError
             If x has a part that is not on its factor.
         """
-        parts = self._parts_of(x) if isinstance(self._factors, dict) else x
+        parts = self._parts_of(x) if isinstance(self._factors, dict) or has_held_parts(x) else x
         self._with_each_part(Geometry.check_point, parts)
 
     # The solver works on `_of_tuples`, so the members below meet no dict of factors.
 
     def _parts_of(self, value: Any) -> tuple[Any, ...]:
         """The parts of a user's point, in the order of the factors."""
+        value = variable_parts(value) if is_registered(value) else value
         found = keys_of(value)
         if self.keys and found:
             is_dict = isinstance(value, Mapping)

@@ -14,8 +14,7 @@ from ..arrays.vectors import vectors_like
 from ..constraints.bounds import split_bounds
 from ..derivatives import Derivatives
 from ..derivatives.differences import error_of_differences
-from ..manifolds.shared.geometry import Geometry
-from ..modeling.containers import StartingPoint, flattened_start
+from ..modeling.containers import StartingPoint, flattened_start, geometry_for
 from ..modeling.manifold_problem import ManifoldProblem
 from ..solver.blockwise import multiply
 from ..solver.box import Box
@@ -49,7 +48,8 @@ class Fit:
 
     def source(self, like: Point, structure: Structure) -> Derivatives:
         """The derivatives of the cost."""
-        geometry = flattened_start(Geometry(self._manifold), structure.unflatten(like)).geometry
+        x0 = structure.unflatten(like)
+        geometry = flattened_start(geometry_for(self._manifold, x0), x0).geometry
         self._start = StartingPoint(geometry, like, structure)
         self._box = split_bounds(self._bounds, self._start)[0]
         self._residuals = Residuals(structure.of_points(self._function))

@@ -12,6 +12,7 @@ import numpy as np
 
 from ...arrays import NUMPY, library_of
 from ...arrays.coordinates import Members
+from ...arrays.pytrees import has_held_parts, is_registered, variable_parts
 from ...arrays.trees import leaves, map_leaves
 from ...arrays.types import Array, Point, Vector
 from ..protocol import REQUIRED_METHODS, Manifold
@@ -252,8 +253,11 @@ def _perturbed(share: float, rng: np.random.Generator, a: Array) -> Array:
 
 def as_array(value: Any, shape: tuple[int, ...], *, complex: bool = False) -> Array:
     """A floating copy of `value`, which must have this shape."""
-    if isinstance(value, Mapping):
-        raise ValueError("it is a dict, and points are single arrays. Use a Product for a dict.")
+    if isinstance(value, Mapping) or is_registered(value):
+        kind = type(value).__name__
+        raise ValueError(
+            f"it is a {kind}, and points are single arrays. Use a Product for a {kind}."
+        )
     arrays = library_of(value)
     array = arrays.floating_copy(value, complex=complex)
     if arrays.is_complex(array) and not complex:
@@ -267,6 +271,7 @@ def as_array(value: Any, shape: tuple[int, ...], *, complex: bool = False) -> Ar
 
 def as_parts(value: Any, count: int) -> tuple[Any, ...]:
     """`value` as a tuple, which must have this length."""
+    value = variable_parts(value) if has_held_parts(value) else value
     value = tuple(value.values()) if isinstance(value, Mapping) else value
     if not isinstance(value, tuple | list) or len(value) != count:
         length = f" of {len(value)}" if isinstance(value, tuple | list) else ""

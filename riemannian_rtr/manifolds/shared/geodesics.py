@@ -11,6 +11,7 @@ import numpy as np
 
 from ...arrays import NUMPY, library_of
 from ...arrays.types import Array, Point, Scalar, Vector
+from ...margins import CANCELLATION
 from .base import BaseManifold, is_ours
 from .matrices import Gram
 from .smooth import aligned, even_function, matrix_function, smooth_sqrt
@@ -128,8 +129,8 @@ class WithGeodesics(WithExp):
         xp, leading = library_of(x).xp, x.ndim - len(self._shape)
         is_changed = not (is_ours(self.log) and is_ours(self.tangent_space))
         if not is_changed or isinstance(self, OfSpheres | OfRotations):
-            squares = self._squared_distance_terms(x, y)
-            return smooth_sqrt(xp.sum(squares, axis=tuple(range(leading, squares.ndim))))
+            terms = self._squared_distance_terms(x, y)
+            return _root(xp.sum(terms, axis=tuple(range(leading, terms.ndim))), x)
         # A user's subclass may have another metric, and know nothing of leading axes.
         if leading:
             return xp.stack(list(map(self.distance, x, y)))
@@ -142,6 +143,16 @@ class WithGeodesics(WithExp):
     def _squared_distance_terms(self, x: Point, y: Point) -> Array:
         """Terms that add up to the squared distance, along the axes after the leading ones."""
         return squared_entries(self._log(x, y))
+
+
+def _root(squared: Array, x: Array) -> Array:
+    """The distance d from x. Through it, the third derivative of d² has an error of eps·‖x‖/d."""
+    arrays = library_of(squared)
+    if arrays.is_traced(squared):
+        size = 1 + arrays.xp.sum(squared_entries(x), axis=tuple(range(squared.ndim, x.ndim)))
+        rounding = CANCELLATION * float(arrays.xp.finfo(squared.dtype).eps)
+        squared = arrays.to_second_order(squared, squared < rounding * rounding * size)
+    return smooth_sqrt(squared)
 
 
 def squared_entries(a: Array) -> Array:

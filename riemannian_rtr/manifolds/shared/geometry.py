@@ -9,6 +9,7 @@ import numpy as np
 
 from ...arrays import library_of
 from ...arrays.coordinates import Members
+from ...arrays.pytrees import has_held_parts, variable_parts
 from ...arrays.trees import leaves, map_leaves
 from ...arrays.types import Array, Point, Scalar, Vector
 from ..protocol import REQUIRED_METHODS
@@ -180,6 +181,7 @@ def as_tuples(vector: Any) -> Vector:
 
 def guess_structure(value: Any) -> Point:
     """Read a point without the manifold's help: a sequence that holds arrays has parts."""
+    value = variable_parts(value) if has_held_parts(value) else value
     if isinstance(value, Mapping):
         return tuple([guess_structure(part) for part in value.values()])
     if isinstance(value, tuple | list) and value:

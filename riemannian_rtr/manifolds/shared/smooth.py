@@ -3,6 +3,7 @@
 It fails at the root of zero, and on a decomposition with equal eigenvalues. Both occur in the
 distance from a point to itself. So a matrix A is decomposed as a constant A₀, and the function is
 expanded to second order in A − A₀. That difference is zero, but carries the derivatives.
+In JAX, a third derivative through it is NaN.
 """
 
 from collections.abc import Callable, Sequence
@@ -13,6 +14,11 @@ from ...arrays.types import Array
 from .matrices import Gram, hermitian_part, spectral
 
 Entrywise = Callable[[Array], Array]
+
+
+def change_from(constant: Array, array: Array) -> Array:
+    """A − A₀, in which to expand."""
+    return library_of(array).to_second_order(array - constant)
 
 
 def smooth_sqrt(squared: Array) -> Array:
@@ -46,7 +52,7 @@ def cholesky_factor(definite: Array) -> Array:
     if not arrays.is_differentiated(definite):
         return lower
     whitening = arrays.adjoint(linalg.inv(lower))
-    change = arrays.gram(whitening, (definite - constant) @ whitening)
+    change = arrays.gram(whitening, change_from(constant, definite) @ whitening)
     return lower + lower @ (change / 2 - change @ change / 8)
 
 
@@ -64,7 +70,7 @@ def aligned(y: Array, x: Array, gram: Gram | None = None) -> Array:
         """The skew Ω that makes (I + Ω)ᴴ·product Hermitian, to first order."""
         return (product - adjoint(product)) / (sums + (sums == 0))
 
-    change = adjoint(left) @ (overlap - constant) @ adjoint(right)
+    change = adjoint(left) @ change_from(constant, overlap) @ adjoint(right)
     rotated, turn = arrays.eye(change) * values[..., None] + change, newton_step(change)
     polar = arrays.eye(turn) + turn + turn @ turn / 2
     return y @ (left @ (polar + newton_step(adjoint(polar) @ rotated)) @ right)
@@ -80,7 +86,7 @@ def matrix_function(function: Entrywise, unit: Entrywise, matrix: Array) -> Arra
         return spectral(function, matrix)
     constant = arrays.detached(matrix)
     values, basis = library_of(constant).xp.linalg.eigh(constant)
-    change = arrays.gram(basis, (matrix - constant) @ basis)
+    change = arrays.gram(basis, change_from(constant, matrix) @ basis)
     a, b = values[..., None], values[..., None, :]
     first = _divided_difference(function, unit, a, b) * change
 
