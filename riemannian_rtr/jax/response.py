@@ -1,4 +1,4 @@
-"""The linear solve with the Hessian at a minimizer. It is right to 1%, or NaN."""
+"""The linear solve with the Hessian at a minimizer. It is checked, and NaN if it fails."""
 
 import math
 from functools import partial
@@ -19,7 +19,17 @@ from .model import Model, Problem
 from .scaling import Blocks
 from .solution import code_of
 from .tracing import run_compiled
-from .vectors import axpy, conform, nonzero, precision, safe_norm, select, times, while_loop
+from .vectors import (
+    axpy,
+    conform,
+    largest,
+    nonzero,
+    precision,
+    safe_norm,
+    select,
+    times,
+    while_loop,
+)
 
 _ERROR = 1e-2
 """The largest relative error of a solution that is returned."""
@@ -28,9 +38,11 @@ _ERROR = 1e-2
 class _Refinement(NamedTuple):
     solution: Vector
     error: Array
-    """The size of the last correction, over that of the solution."""
+    """The length of the last correction."""
     shift: Array
     goes_on: Array
+    unshifted: Vector
+    """The solution without a shift, if that came near; else NaN."""
 
 
 def response(problem: Problem, x: Point, change: Vector, end: State, options: Options) -> Vector:
@@ -74,22 +86,29 @@ def _solved(problem: Problem, x: Point, end: State, options: Options, rhs: Vecto
     size = safe_norm(model.inner, rhs)
     implied = model.norm(model.gradient) / nonzero(Blocks(problem.geometry, x).point_norm(x, scale))
     is_wanted = (end.status == code_of(Status.CERTIFIED)) & (size != 0)
-    zero = jnp.zeros_like(size)
-    first = _Refinement(times(0, rhs), zero + jnp.inf, zero, is_wanted)
-    shifted = first._replace(shift=MANY_ROUNDINGS * (eps + implied))
-    unit = times(1 / nonzero(size), rhs)
+    zero, unit = jnp.zeros_like(size), times(1 / nonzero(size), rhs)
+    first = _Refinement(times(0, unit), zero + jnp.inf, zero, is_wanted, times(jnp.nan, unit))
 
     def refined(last: _Refinement) -> _Refinement:
         correction = _correction(model, scale.factors, unit, last, options)
         solution = axpy(1, correction, last.solution)
-        error = model.norm(correction) / model.norm(solution)
-        goes_on = (math.sqrt(eps) < error) & (error < last.error / 2)
-        has_failed = ~goes_on & ~(error <= _ERROR) & (last.shift == 0)
-        return select(has_failed, shifted, _Refinement(solution, error, last.shift, goes_on))
+        error, length = model.norm(correction), model.norm(solution)
+        goes_on = (math.sqrt(eps) * length < error) & (error < (1 - NEGLIGIBLE) * last.error)
+        again = first._replace(
+            shift=MANY_ROUNDINGS * (eps + implied),
+            unshifted=select(error <= NEGLIGIBLE * length, solution, first.unshifted),
+        )
+        has_failed = ~goes_on & ~(error <= _ERROR * length) & (last.shift == 0)
+        return select(
+            has_failed, again, last._replace(solution=solution, error=error, goes_on=goes_on)
+        )
 
     last = while_loop(lambda state: state.goes_on, refined, first)
-    is_right = ~is_wanted | (last.error <= _ERROR)
-    return scale.scaled(times(jnp.where(is_right, size, jnp.nan), last.solution))
+    # Along a free direction a correction is noise over the shift. A larger one shows a true valley.
+    is_right = last.error <= NEGLIGIBLE * model.norm(last.solution)
+    is_right &= last.shift * last.error**2 <= _ERROR**2 * model.inner(last.solution, unit)
+    solution = select(jnp.isfinite(largest(last.unshifted)), last.unshifted, last.solution)
+    return scale.scaled(times(jnp.where(is_right | ~is_wanted, size, jnp.nan), solution))
 
 
 def _correction(
