@@ -29,7 +29,7 @@ def checked_hessian(problem: Problem, here: Iterate, direction: Vector) -> Check
     def differenced(state: tuple[Array, Vector, Vector, Array]) -> tuple[Array, ...]:
         count, _, last, noise = state
         t = jnp.where(count == 0, 1, BACKWARD) * precision * here.long_step
-        y = here.moved(problem.geometry, times(t, direction))
+        y = here.beside(problem.geometry, times(t, direction))
         gradient, there = problem.euclidean_gradient(y), problem.geometry.at(y)
         carried = conform(direction, space.projection(there.embedding(there.gradient(gradient))))
         quotient = times(1 / t, axpy(-1, model.gradient, here.scale.scaled(carried)))

@@ -8,9 +8,10 @@ import jax.numpy as jnp
 from ..arrays.trees import map_leaves
 from ..arrays.types import Array, Point, Vector
 from ..manifolds.shared.geometry import Geometry
+from ..solver.status import Status
 from .model import Model
 from .scaling import Blocks, Scale
-from .solution import RUNNING
+from .solution import RUNNING, code_of
 from .vectors import axpy, conform, dot, largest, precision, safe_norm
 
 
@@ -27,7 +28,6 @@ class Findings(NamedTuple):
 
     verdict: Array
     """The status if the search finds nothing. `RUNNING` asks for a test with a wider ε."""
-    has_passed: Array
     slight: Array
     """A decrease that is not worth another step."""
     products: Array
@@ -38,6 +38,11 @@ class Findings(NamedTuple):
     """The direction of the least curvature that the certificate has met."""
     newton: Vector
     """The Newton step, or zero if none was needed."""
+
+    @property
+    def has_passed(self) -> Array:
+        """Whether the certificate has."""
+        return (self.verdict != RUNNING) & (self.verdict != code_of(Status.UNCERTIFIED))
 
 
 class State(NamedTuple):
@@ -141,6 +146,11 @@ class Iterate(NamedTuple):
     def moved(self, geometry: Geometry, step: Vector) -> Point:
         """The end of a step in the scaled variables."""
         return conform(self.point, geometry.retraction(self.point, self.scale.scaled(step)))
+
+    def beside(self, geometry: Geometry, step: Vector) -> Point:
+        """The same for a step so short that a straight line stays on the manifold."""
+        ambient = geometry.at(self.point).embedding(self.scale.scaled(step))
+        return axpy(1, conform(self.point, ambient), self.point)
 
     def decrease_by_gradients(self, y: Point, gradient: Vector) -> Array:
         """f(x) − f(y) by the trapezoid rule, given the Euclidean gradient at y."""

@@ -43,7 +43,7 @@ def first_state(problem: Problem, x0: Point, options: Options) -> State:
     factors = Blocks(problem.geometry, x).full(options.x_scale)
     scale = Scale(factors, map_leaves(jnp.ones_like, factors), 1.0)
     zero = map_leaves(jnp.zeros_like, space.zero())
-    findings = Findings(RUNNING, False, 0.0, 0, zero, zero, zero)
+    findings = Findings(RUNNING, 0.0, 0, zero, zero, zero)
     state = State(x, cost, status, scale, findings, lowest_cost=cost)
     dtypes = {float: cost.dtype, int: jnp.int32}
     typed: State = jax.tree.map(lambda value: jnp.asarray(value, dtypes.get(type(value))), state)

@@ -68,7 +68,10 @@ class KeyedGenerator:
 
     def _next_key(self) -> Array:
         self._count += 1
-        return jax.random.fold_in(self._key, self._count)
+        # The generators are ciphers, so any other key will do. `fold_in` is slow to compile.
+        words = jax.random.key_data(self._key)
+        words ^= self._count * (jnp.arange(words.size) == 0)
+        return jax.random.wrap_key_data(words, impl=jax.random.key_impl(self._key))
 
 
 def _shape(size: Shape) -> tuple[int, ...]:

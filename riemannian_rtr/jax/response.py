@@ -10,7 +10,7 @@ from jax import lax
 
 from ..arrays.trees import map_leaves
 from ..arrays.types import Array, Point, Vector
-from ..margins import MANY_ROUNDINGS, NEGLIGIBLE
+from ..margins import CANCELLATION, MANY_ROUNDINGS, NEGLIGIBLE
 from ..solver.options import Options
 from ..solver.status import Status
 from . import tcg
@@ -104,9 +104,12 @@ def _solved(problem: Problem, x: Point, end: State, options: Options, rhs: Vecto
         )
 
     last = while_loop(lambda state: state.goes_on, refined, first)
-    # Along a free direction a correction is noise over the shift. A larger one shows a true valley.
-    is_right = last.error <= NEGLIGIBLE * model.norm(last.solution)
-    is_right &= last.shift * last.error**2 <= _ERROR**2 * model.inner(last.solution, unit)
+    # Along a free direction the correction is noise over the shift. Much more shows a true valley.
+    residual = last.shift * last.error
+    is_right = (last.error <= NEGLIGIBLE * model.norm(last.solution)) | (
+        residual <= CANCELLATION * eps
+    )
+    is_right &= residual * last.error <= _ERROR**2 * model.inner(last.solution, unit)
     solution = select(jnp.isfinite(largest(last.unshifted)), last.unshifted, last.solution)
     return scale.scaled(times(jnp.where(is_right | ~is_wanted, size, jnp.nan), solution))
 

@@ -42,10 +42,9 @@ def way_down(
 
     On each ray the steps grow tenfold, until the cost rises.
     """
+    newton, slope = here.model.norm(findings.newton), nonzero(here.scaled_gradient_norm)
     directions = findings.newton, findings.least, findings.sample, here.model.gradient
-    norms = [here.model.norm(v) for v in directions]
-    newton, least, sample, uphill = map(times, (1 / nonzero(n) for n in norms), directions)
-    rays = newton, least, times(-1, least), sample, times(-1, sample), times(-1, uphill)
+    rays = (0, 1 / nonzero(newton)), (1, 1), (1, -1), (2, 1), (2, -1), (3, -1 / slope)
     longest = here.point_norm if problem.geometry.compact else here.long_step / here.eps
     # Along a typical curvature, one step of this length shows the rise.
     typical = jnp.where(findings.has_passed, GROWTH * jnp.sqrt(negligible), 0)
@@ -54,8 +53,8 @@ def way_down(
     )
 
     def tried(at: _Position) -> _Position:
-        t = at.length
-        y = here.moved(problem.geometry, times(t, _chosen(at.ray, rays)))
+        t, (direction, factor) = at.length, _chosen(at.ray, rays)
+        y = here.moved(problem.geometry, times(t * factor, _chosen(direction, directions)))
         cost = problem.cost(y)
         cost = jnp.where(jnp.isfinite(cost), cost, jnp.inf)
         # Far along a free direction the cost's terms grow, and their rounding errors with them.
@@ -69,8 +68,8 @@ def way_down(
         return select(goes_on, further, _Position(at.ray + 1, shortest, here.cost, found))
 
     nothing = Found(here.point, here.cost, jnp.zeros_like(here.cost))
-    ray = jnp.where(is_due, jnp.where(norms[0] > 0, 0, 1), len(rays))
-    length = jnp.where(norms[0] > 0, _in_step_with(norms[0], shortest), shortest)
+    ray = jnp.where(is_due, jnp.where(newton > 0, 0, 1), len(rays))
+    length = jnp.where(newton > 0, _in_step_with(newton, shortest), shortest)
     first = _Position(ray, length, here.cost, nothing)
     return while_loop(lambda at: at.ray < len(rays), tried, first).found
 

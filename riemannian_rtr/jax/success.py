@@ -23,7 +23,7 @@ from .search import Found, way_down
 from .solution import RUNNING, code_of, first_status
 from .steps import CGOutcome, Step
 from .stopping import Tolerances
-from .vectors import conform, largest, select, smallest, times
+from .vectors import conform, largest, nonzero, select, smallest, times
 
 _HESSIAN_ERROR = 1e-2
 """The relative error of a Hessian that may remain, as that of an adaptive ODE solver does."""
@@ -48,10 +48,8 @@ def after_test(
         (cg.has_converged, Status.PRECISION_LIMIT),
         (~cg.out_of_bounds | is_widest, Status.UNCERTIFIED),
     )
-    zero = times(0, b)
-    certificate = Findings(
-        verdict, cg.has_converged, tolerances.slight, cg.products, b, step.vector, zero
-    )
+    zero, least = times(0, b), times(1 / nonzero(step.length), step.vector)
+    certificate = Findings(verdict, tolerances.slight, cg.products, b, least, zero)
     # The solution of (H + εI)y = b is long if any curvature is as low as ε.
     is_flat = step.length * tolerances.curvature * math.sqrt(dim) > LEAST_OVERLAP
     is_flat |= options.curvature_tolerance is not None
@@ -87,7 +85,7 @@ def verified(problem: Problem, initial: InitialIterate, options: Options, state:
         status=jnp.where(is_due, status, state.status), products=state.products + is_due
     )
     widened = state._replace(failed_escapes=state.failed_escapes + 1)
-    moved = select(found.length > 0, _lowered(state, found), _nudged(problem, here, state))
+    moved = select(found.length > 0, _lowered(here, state, found), _nudged(problem, here, state))
     following = select(goes_on, moved, widened)
     following = following._replace(stage=Stage.STEPPING.value, iterations=state.iterations + 1)
     return select(state.status == RUNNING, following, state)
@@ -112,13 +110,13 @@ def _verdict(
     return jnp.where(doubt == RUNNING, findings.verdict, doubt)
 
 
-def _lowered(state: State, found: Found) -> State:
+def _lowered(here: Iterate, state: State, found: Found) -> State:
     """The state at the point that the search has found, with no record of earlier steps."""
     return state._replace(
         point=found.point,
         cost=found.cost,
         radius=found.length,
-        last_gradient_norm=jnp.inf,
+        last_gradient_norm=here.scaled_gradient_norm,
         last_newton_gain=jnp.inf,
         nudges=0,
         lowest_cost=found.cost,
@@ -130,7 +128,7 @@ def _lowered(state: State, found: Found) -> State:
 def _nudged(problem: Problem, here: Iterate, state: State) -> State:
     """The state a few roundings away, in a random direction."""
     step = times(FEW_ROUNDINGS * here.eps * here.long_step, state.findings.sample)
-    return state._replace(point=here.moved(problem.geometry, step), nudges=state.nudges + 1)
+    return state._replace(point=here.beside(problem.geometry, step), nudges=state.nudges + 1)
 
 
 def _tolerated(

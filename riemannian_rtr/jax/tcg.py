@@ -26,41 +26,49 @@ class CG(NamedTuple):
     decrease: Array
     """m(v⁽⁰⁾) − m(v). It is NaN if a product was not finite, or P is not positive definite."""
     iterations: Array
-    out_of_bounds: Array
-    """Whether the path has met the boundary, or negative curvature."""
+    outside: Array
+    """How many iterations have ended at the boundary, or beyond it."""
+
+    @property
+    def out_of_bounds(self) -> Array:
+        """Whether the path has met the boundary, or negative curvature."""
+        return self.outside > 0
 
 
 def start(model: Model, v: Vector, r: Vector, v_norm: Array) -> CG:
     """The state at v, whose residual is r."""
     zero = jnp.zeros_like(v_norm)
-    cg = CG(v, r, r, zero, zero, v_norm**2, zero, zero, zero, zero.astype(jnp.int32), zero > 0)
+    count = zero.astype(jnp.int32)
+    cg = CG(v, r, r, zero, zero, v_norm**2, zero, zero, zero, count, count)
     return _turned(model, cg, restart=True)
 
 
 def tcg_bg(model: Model, cg: CG, radius: Array, target: Array, max_iterations: Array) -> CG:
-    """Algorithm 2: CG in the ball of half the radius, then a gradient step if it got out."""
-    cg = truncated_cg(model, cg, radius / 2, target, max_iterations)
+    """Algorithm 2: CG in the ball of half the radius, then Algorithm 3 if it got out.
 
-    def needs_step(state: CG) -> Array:
-        return cg.out_of_bounds & (cg.rz > 0) & (state.iterations == cg.iterations)
+    Algorithm 3, the boundary gradient step, is one more iteration in the ball of the whole radius.
+    At the boundary CG has restarted, so that iteration follows the gradient.
+    """
 
-    # A loop that runs at most once. Under vmap, `lax.cond` would copy shared data for each member.
-    return while_loop(needs_step, partial(boundary_gradient_step, model, radius), cg)
+    def goes_on(cg: CG) -> Array:
+        needs_boundary_gradient_step = (cg.outside == 1) & (cg.rz > 0)
+        return _is_unfinished(target, max_iterations, cg) | needs_boundary_gradient_step
+
+    def iteration(cg: CG) -> CG:
+        return _iteration(model, jnp.where(cg.out_of_bounds, radius, radius / 2), cg)
+
+    return while_loop(goes_on, iteration, cg)
 
 
 def truncated_cg(model: Model, cg: CG, radius: Array, target: Array, max_iterations: Array) -> CG:
-    """The loop of Algorithm 2. It ends at the boundary, or with a residual within the target."""
-
-    def goes_on(cg: CG) -> Array:
-        is_unfinished = ~cg.out_of_bounds & (cg.residual_norm > target)
-        return is_unfinished & (cg.iterations < max_iterations) & jnp.isfinite(cg.decrease)
-
+    """CG alone. It ends at the boundary, or with a residual within the target."""
+    goes_on = partial(_is_unfinished, target, max_iterations)
     return while_loop(goes_on, partial(_iteration, model, radius), cg)
 
 
-def boundary_gradient_step(model: Model, radius: Array, cg: CG) -> CG:
-    """Algorithm 3. At the boundary CG has restarted, so its next step follows the gradient."""
-    return _iteration(model, radius, cg)._replace(out_of_bounds=cg.out_of_bounds)
+def _is_unfinished(target: Array, max_iterations: Array, cg: CG) -> Array:
+    is_inside = ~cg.out_of_bounds & jnp.isfinite(cg.decrease)
+    return is_inside & (cg.residual_norm > target) & (cg.iterations < max_iterations)
 
 
 def _iteration(model: Model, radius: Array, cg: CG) -> CG:
@@ -77,7 +85,7 @@ def _iteration(model: Model, radius: Array, cg: CG) -> CG:
         vp=cg.vp + alpha * cg.pp,
         decrease=cg.decrease + alpha * (cg.rz - alpha * curvature / 2),
         iterations=cg.iterations + 1,
-        out_of_bounds=leaves,
+        outside=cg.outside + (leaves | cg.out_of_bounds),
     )
     return _turned(model, moved, restart=leaves)
 

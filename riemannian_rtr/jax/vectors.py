@@ -68,7 +68,10 @@ def placed_like(scalar: Array, tree: T) -> T:
 
 def while_loop(goes_on: Callable[[T], Array], body: Callable[[T], T], first: T) -> T:
     """`jax.lax.while_loop`, whose first state may hold constants that are on no device yet."""
-    return jax.lax.while_loop(goes_on, body, placed_like(goes_on(first), first))
+    condition = goes_on(first)
+    # With all of the state batched from the start, vmap needs fewer passes over the body.
+    first = placed_like(condition, first)
+    return jax.lax.while_loop(goes_on, body, select(condition, first, first))
 
 
 def conform(like: Any, tree: Any) -> Any:
