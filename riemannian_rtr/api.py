@@ -30,7 +30,7 @@ KEYWORDS = (
 
 def minimize(
     cost: Cost,
-    manifold: Manifold,
+    manifold: Manifold | None,
     x0: Point | None = None,
     *,
     euclidean_gradient: Gradient | None = None,
@@ -54,10 +54,12 @@ def minimize(
     Parameters
     ----------
     cost : callable
-        ``cost(x)`` returns a real number. A point is an array, or a tuple, named tuple or dict
-        of points. For automatic derivatives of a NumPy cost, write it with `autograd.numpy`.
-    manifold : Manifold
-        One from `riemannian_rtr.manifolds`, or your own.
+        ``cost(x)`` returns a real number. A point is an array, or a tuple, named tuple, dict or
+        JAX pytree of points. For automatic derivatives of a NumPy cost, write it with
+        `autograd.numpy`.
+    manifold : Manifold or None
+        One from `riemannian_rtr.manifolds`, or your own. With None, every floating leaf of `x0`
+        is Euclidean, and all others are held.
     x0 : point, optional
         The start, by default a random NumPy point. Lists, integers and scalars are converted. A
         start that misses the manifold by rounding error is moved onto it; any other is refused.

@@ -1,6 +1,7 @@
 """JAX arrays, on one device or sharded over several processes."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from functools import lru_cache, partial
 from typing import Any
 
@@ -12,6 +13,13 @@ from jax.sharding import NamedSharding, PartitionSpec, SingleDeviceSharding
 
 from .library import ArrayLibrary
 from .types import Array, Operator, Scalar
+
+
+@contextmanager
+def usual_promotion() -> Iterator[None]:
+    """JAX's default rules for mixing dtypes and ranks, which the solver and the manifolds need."""
+    with jax.numpy_dtype_promotion("standard"), jax.numpy_rank_promotion("allow"):
+        yield
 
 
 class JaxLibrary(ArrayLibrary):
@@ -50,6 +58,9 @@ class JaxLibrary(ArrayLibrary):
 
     def is_compiling(self) -> bool:
         return self.is_traced(jax.device_put(np.zeros(1)))
+
+    def usual_promotion(self) -> AbstractContextManager[None]:
+        return usual_promotion()
 
     def is_differentiated(self, array: Array) -> bool:
         return self.is_traced(array)

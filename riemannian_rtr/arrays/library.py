@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -85,6 +86,10 @@ class ArrayLibrary(ABC):
     def is_compiling(self) -> bool:
         """Whether a transformation is under way, which may reach operations on values too."""
         return False
+
+    def usual_promotion(self) -> AbstractContextManager[None]:
+        """A context in which dtypes and ranks mix as in NumPy, whatever the user has set."""
+        return nullcontext()
 
     def is_differentiated(self, array: Array) -> bool:
         """Whether the library may be recording derivatives of what is computed from `array`."""

@@ -57,6 +57,13 @@ def floating_leaves(tree: Any) -> list[Any]:
     return [tree] if _is_floating(tree) else []
 
 
+def map_floating(function: Callable[[Any], Any], tree: Any) -> Any:
+    """The tree with a function applied to each floating leaf, in order."""
+    if (node := opened(tree)) is not None:
+        return node.build([map_floating(function, child) for child in node.children.values()])
+    return function(tree) if _is_floating(tree) else tree
+
+
 def _is_floating(leaf: Any) -> bool:
     if isinstance(leaf, type) or not hasattr(leaf, "shape"):
         return isinstance(leaf, float | complex)
@@ -81,16 +88,16 @@ def has_held_parts(value: Any) -> bool:
 
 def with_numbers_as_arrays(tree: Any) -> Any:
     """The tree with Python's floats in the library and precision of its arrays."""
-    like = next((leaf for leaf in floating_leaves(tree) if hasattr(leaf, "shape")), None)
+    like: Any = next((leaf for leaf in floating_leaves(tree) if hasattr(leaf, "shape")), None)
     if like is None and is_registered(tree):
         like = sys.modules["jax"].numpy.zeros(())
-    return tree if like is None else _converted(tree, like.real)
 
+    def converted(leaf: Any) -> Array:
+        if hasattr(leaf, "shape"):
+            return leaf
+        arrays = library_of(like)
+        return arrays.converter(arrays.floating_copy(like.real, complex=type(leaf) is complex))(
+            leaf
+        )
 
-def _converted(tree: Any, like: Array) -> Any:
-    if (node := opened(tree)) is not None:
-        return node.build([_converted(child, like) for child in node.children.values()])
-    if type(tree) not in (float, complex):
-        return tree
-    arrays = library_of(like)
-    return arrays.converter(arrays.floating_copy(like, complex=type(tree) is complex))(tree)
+    return tree if like is None else map_floating(converted, tree)

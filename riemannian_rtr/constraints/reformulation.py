@@ -9,7 +9,8 @@ from functools import partial
 import numpy as np
 
 from ..arrays import library_of
-from ..arrays.trees import leaves, map_leaves
+from ..arrays.pytrees import floating_leaves
+from ..arrays.trees import map_leaves
 from ..arrays.types import Array, Point
 from ..derivatives import Source
 from ..modeling.containers import StartingPoint
@@ -108,7 +109,7 @@ class Reformulation:
     def _with_constraints(
         self, result: Result, lagrangian: Lagrangian, estimate: Estimate
     ) -> Result:
-        like, multipliers = leaves(result.point)[0], dict[int, Array]()
+        like, multipliers = floating_leaves(result.point)[0], dict[int, Array]()
         for block, rows in zip(self._functions, lagrangian.rows, strict=False):
             for i, y in zip(block.positions, block.split(estimate.multipliers[rows]), strict=True):
                 multipliers[i] = library_of(like).constant(np.array(y), like.real)

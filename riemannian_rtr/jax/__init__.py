@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 import jax.numpy as jnp
 
+from ..arrays.jax import usual_promotion
 from ..arrays.types import Array, Point, PointOperator
 from ..manifolds.protocol import Manifold
 from ..solver.status import Status
@@ -15,7 +16,7 @@ from .implicit import differentiable
 from .loop import solve
 from .model import Problem
 from .solution import Solution, code_of, describe
-from .tracing import run_compiled, usual_promotion
+from .tracing import run_compiled
 
 __all__ = ["Solution", "describe", "minimize"]
 
@@ -24,7 +25,7 @@ stored_under(__name__, Solution)
 
 def minimize(
     cost: Callable[..., Array],
-    manifold: Manifold,
+    manifold: Manifold | None,
     x0: Point,
     args: Sequence[Any] = (),
     *,
@@ -41,11 +42,12 @@ def minimize(
     cost : callable
         ``cost(x, *args)`` returns a real number. It is written in `jax.numpy`, and may close
         over traced values.
-    manifold : Manifold
-        One of ours without a sparse matrix, or your own in `jax.numpy`.
+    manifold : Manifold or None
+        One of ours without a sparse matrix, or your own in `jax.numpy`. With None, every floating
+        leaf of `x0` is Euclidean, and all others are held.
     x0 : point
-        The start: an array, or a tuple, named tuple or dict of points. Its dtype sets the
-        precision.
+        The start: an array or any pytree, such as a dict, a dataclass or an Equinox module. Its
+        dtype sets the precision.
     args : tuple, optional
         Further arguments of the cost.
     has_aux : bool, default False
@@ -67,7 +69,8 @@ def minimize(
     -------
     Solution
         Its point, cost and `aux` can be differentiated with respect to `args` and to what the cost
-        closes over. Without success, those derivatives are zero.
+        closes over. Without success, those derivatives are zero. One that the precision cannot
+        resolve is NaN.
 
     Raises
     ------

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from ..api import KEYWORDS
-from ..arrays.jax import JaxLibrary
+from ..arrays.jax import JaxLibrary, usual_promotion
 from ..arrays.trees import map_leaves
 from ..arrays.types import Array, Point, PointOperator
 from ..derivatives.fallback import described
@@ -23,7 +23,7 @@ from ..modeling.x_scale import blockwise_sizes
 from ..solver.options import Options
 from ..validation import one_of, refuse_unknown
 from .model import Problem
-from .tracing import Traced, trace, usual_promotion
+from .tracing import Traced, trace
 from .vectors import placed_like, precision
 
 _TOLERANCES = ("gradient_tolerance", "curvature_tolerance", "failure_probability")

@@ -15,6 +15,7 @@ from jax import lax
 from jax.custom_derivatives import SymbolicZero
 from jax.flatten_util import ravel_pytree
 
+from ..arrays.jax import usual_promotion
 from ..arrays.types import Array, Point, Vector
 from ..derivatives.fallback import fails
 from ..derivatives.jax.forms import from_real_parts, real_parts
@@ -22,7 +23,7 @@ from ..solver.options import Options
 from .iterate import State
 from .model import Problem
 from .response import response
-from .tracing import Traced, trace, usual_promotion
+from .tracing import Traced, trace
 
 
 def differentiable(

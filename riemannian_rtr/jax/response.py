@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from ..arrays.trees import map_leaves
+from ..arrays.trees import leaves, map_leaves
 from ..arrays.types import Array, Point, Vector
 from ..margins import CANCELLATION, MANY_ROUNDINGS, NEGLIGIBLE
 from ..solver.options import Options
@@ -56,7 +56,7 @@ def response(problem: Problem, x: Point, change: Vector, end: State, options: Op
         return conform(model.gradient, space.gradient(map_leaves(jnp.conj, covector)))
 
     def lowered(v: Vector) -> Vector:
-        return jax.grad(lambda ambient: model.inner(v, tangent(ambient)))(x)
+        return _tied(jax.grad(lambda ambient: model.inner(v, tangent(ambient)))(x))
 
     def solve(_: Any, covector: Vector) -> Vector:
         solution = run_compiled(partial(_solved, problem, x, end, options), raised(covector))
@@ -71,6 +71,14 @@ def response(problem: Problem, x: Point, change: Vector, end: State, options: Op
         symmetric=True,
     )
     return conform(x, space.embedding(tangent(moved)))
+
+
+def _tied(v: Vector) -> Vector:
+    """v, with each part depending on all. JAX cannot transpose a solve with a constant part."""
+    if not isinstance(v, tuple):
+        return v
+    zero: Array = sum(0 * part.real.sum() for part in leaves(v))
+    return map_leaves(lambda part: part + zero.astype(part.dtype), v)
 
 
 def _solved(problem: Problem, x: Point, end: State, options: Options, rhs: Vector) -> Vector:

@@ -1,7 +1,7 @@
 """Separates a function from the arrays that it closes over, and keeps compiled loops."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from collections.abc import Callable
+from contextlib import nullcontext
 from functools import partial
 from typing import Any, NamedTuple, Self
 
@@ -61,13 +61,6 @@ def trace(name: str, function: Callable[..., Any], *examples: Any) -> Traced:
             "float() or an `if` on values; or use riemannian_rtr.minimize."
         ) from error
     return Traced(closed.jaxpr, closed.consts, output)
-
-
-@contextmanager
-def usual_promotion() -> Iterator[None]:
-    """JAX's default rules for mixing dtypes and ranks, which the solver and the manifolds need."""
-    with jax.numpy_dtype_promotion("standard"), jax.numpy_rank_promotion("allow"):
-        yield
 
 
 def run_compiled(function: Callable[..., Any], *arguments: Any) -> Any:

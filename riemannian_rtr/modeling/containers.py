@@ -48,6 +48,10 @@ class _OfFloatingLeaves(Product):
     """What ``manifold=None`` means at a node of the start: a factor for each variable child."""
 
 
+class _OfNumber(Geometry):
+    """What it means for a start that is one number."""
+
+
 def geometry_for(manifold: Any, x0: Any) -> Geometry:
     """That of `manifold`; for None, the Euclidean space of the floating leaves of `x0`."""
     if manifold is not None:
@@ -56,7 +60,11 @@ def geometry_for(manifold: Any, x0: Any) -> Geometry:
         raise TypeError(
             f"x0 must have a floating leaf, such as 0.0, if manifold is None. It is {x0!r}."
         )
-    return Geometry(_euclidean(x0))
+    return (_OfNumber if _is_number(x0) else Geometry)(_euclidean(x0))
+
+
+def _is_number(tree: Any) -> bool:
+    return opened(tree) is None and np.ndim(tree) == 0
 
 
 def _euclidean(tree: Any) -> BaseManifold:
@@ -77,7 +85,7 @@ def flattened_start(geometry: Geometry, value: Any) -> StartingPoint:
         structure = container(value, [part.structure for part in parts], manifold.keys)
         return _joined(manifold, parts, structure)
     x = geometry.as_point(value)
-    structure = structure_of(value, x)
+    structure = Number() if isinstance(geometry, _OfNumber) else structure_of(value, x)
     if structure is not IDENTITY and not isinstance(manifold, BaseManifold):
         geometry = Geometry(_OfTuples(geometry, structure))
     return StartingPoint(geometry, x, structure)
@@ -88,10 +96,13 @@ def _with_held_parts(manifold: Product, value: Any) -> StartingPoint:
 
     def flattened_child(geometry: Geometry, child: Any) -> StartingPoint:
         start = flattened_start(geometry, child)
-        is_number = opened(child) is None and np.ndim(child) == 0
-        return start._replace(structure=Number()) if is_number else start
+        return start._replace(structure=Number()) if _is_number(child) else start
 
     variable = variable_parts(value)
+    if not variable:
+        raise ValueError("it has no floating leaf. Integers are held, so write 0.0 for 0.")
+    if manifold.keys != tuple(variable) and set(manifold.keys) == set(variable):
+        manifold = Product({key: manifold.manifolds[key] for key in variable})  # in their order
     parts = manifold._with_each_part(flattened_child, manifold._parts_of(variable))
     inner = container(variable, [part.structure for part in parts], manifold.keys)
     return _joined(manifold, parts, WithHeldParts(value, variable, inner))

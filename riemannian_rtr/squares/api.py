@@ -21,7 +21,7 @@ _KEYWORDS = ("x0", "jacobian", "loss", "f_scale", "bounds", "preconditioner", "s
 
 def least_squares(
     residuals: Callable[[Point], Any],
-    manifold: Manifold,
+    manifold: Manifold | None,
     x0: Point | None = None,
     jacobian: Callable[[Point], Any] | Literal["2-point"] | None = None,
     loss: Literal["linear", "soft_l1", "huber", "cauchy", "arctan"] = "linear",
@@ -45,8 +45,8 @@ def least_squares(
         ``residuals(x)`` returns a real or complex array, or a tuple or dict of arrays, whose
         shapes must stay the same. For automatic derivatives, write it with `autograd.numpy`, or
         in the library of `x0`.
-    manifold : Manifold
-        One from `riemannian_rtr.manifolds`, or your own.
+    manifold : Manifold or None
+        As for `minimize`.
     x0 : point, optional
         The start, as in `minimize`.
     jacobian : callable or "2-point", optional

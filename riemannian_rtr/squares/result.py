@@ -5,12 +5,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..arrays.coordinates import Coordinates
-from ..arrays.trees import leaves
+from ..arrays.pytrees import floating_leaves, map_floating
 from ..arrays.types import Array, Point
 from ..solver.result import Result
 from . import covariance
 from .covariance import LARGEST_COVARIANCE, Sensitivity
-from .residuals import map_parts
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -58,8 +57,8 @@ class LeastSquaresResult(Result):
             If entries are not determined, as with a free gauge.
         """
         errors = covariance.standard_errors(self._required())
-        parts = iter(Coordinates(tuple(leaves(self.point))).vector(errors))
-        return map_parts(lambda _: next(parts), self.point)
+        parts = iter(Coordinates(tuple(floating_leaves(self.point))).vector(errors))
+        return map_floating(lambda _: next(parts), self.point)
 
     def covariance(self) -> Array:
         """The covariance s²(JᵀJ)⁺ of the point, if the residuals have independent, equal noise.
@@ -83,7 +82,7 @@ class LeastSquaresResult(Result):
         RuntimeWarning
             If entries are not determined. Their directions are left out.
         """
-        if (size := Coordinates(tuple(leaves(self.point))).size) > LARGEST_COVARIANCE:
+        if (size := Coordinates(tuple(floating_leaves(self.point))).size) > LARGEST_COVARIANCE:
             raise ValueError(
                 f"The covariance of {size} entries is too large to form; the limit is "
                 f"{LARGEST_COVARIANCE}. standard_errors() gives the roots of its diagonal."

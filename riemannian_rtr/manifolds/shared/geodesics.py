@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...arrays import NUMPY, library_of
-from ...arrays.types import Array, Point, Scalar, Vector
+from ...arrays.types import Array, Point, PointOperator, Scalar, Vector
 from ...margins import CANCELLATION
 from .base import BaseManifold, is_ours
 from .matrices import Gram
@@ -48,13 +48,13 @@ class WithExp(BaseManifold):
         array
             A point for each pair.
         """
-        return self._exp(*self._paired(x, v, "v"))
+        return self._of_pairs(self._exp, x, v, "v")
 
     @abstractmethod
     def _exp(self, x: Point, v: Vector) -> Point: ...
 
-    def _paired(self, x: Any, other: Any, name: str) -> tuple[Array, Array]:
-        """Two arguments as floating arrays of one shape and library."""
+    def _of_pairs(self, function: PointOperator, x: Any, other: Any, name: str) -> Array:
+        """The function's value, given the arguments as floating arrays of one shape and library."""
         x, other = self._stack(x, "x"), self._stack(other, name)
         try:
             np.broadcast_shapes(x.shape, other.shape)
@@ -65,7 +65,8 @@ class WithExp(BaseManifold):
             ) from None
         x, other = _in_library_of(other, x), _in_library_of(x, other)
         # Adding zeros broadcasts, and under autograd puts a constant argument in a box too.
-        return x + 0.0 * other, other + 0.0 * x
+        with library_of(x).usual_promotion():
+            return function(x + 0.0 * other, other + 0.0 * x)
 
     def _stack(self, value: Any, name: str) -> Array:
         """A point or vector, or several along leading axes, as one array."""
@@ -109,7 +110,7 @@ class WithGeodesics(WithExp):
         array
             A tangent vector for each pair.
         """
-        return self._log(*self._paired(x, y, "y"))
+        return self._of_pairs(self._log, x, y, "y")
 
     def distance(self, x: Point, y: Point) -> Scalar:
         """The length of the shortest geodesic from x to y.
@@ -125,7 +126,9 @@ class WithGeodesics(WithExp):
         array
             A number for each pair.
         """
-        x, y = self._paired(x, y, "y")
+        return self._of_pairs(self._distance, x, y, "y")
+
+    def _distance(self, x: Point, y: Point) -> Scalar:
         xp, leading = library_of(x).xp, x.ndim - len(self._shape)
         is_changed = not (is_ours(self.log) and is_ours(self.tangent_space))
         if not is_changed or isinstance(self, OfSpheres | OfRotations):
