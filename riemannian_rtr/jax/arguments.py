@@ -6,6 +6,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 
 from ..api import KEYWORDS
@@ -41,6 +42,7 @@ _REMEDIES = {
         "adjoint=diffrax.ForwardMode()."
     ),
 }
+_NUMERIC = jax.Array, np.ndarray, np.generic, int, float, complex
 _INSTEAD = {"seed": " Pass key=jax.random.key(seed)."}
 
 
@@ -129,7 +131,7 @@ def _value_and_aux(output: Any, has_aux: bool) -> tuple[Array, Any]:
     value = jnp.asarray(value)
     if value.size != 1 or jnp.iscomplexobj(value):
         raise ValueError(f"cost must return a real number, not {jax.typeof(value)}.")
-    if others := [leaf for leaf in jax.tree.leaves(aux) if not jax.core.valid_jaxtype(leaf)]:
+    if others := [leaf for leaf in jax.tree.leaves(aux) if not isinstance(leaf, _NUMERIC)]:
         raise TypeError(f"cost must return only arrays and numbers in aux, not {others[0]!r}.")
     return value, aux
 

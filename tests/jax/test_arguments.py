@@ -17,6 +17,15 @@ from tests.support.catalogue import UserSphere
 GOOD = {"cost": jnp.sum, "manifold": m.Sphere(2), "x0": [1.0, 0.0]}
 
 
+def halved(x):
+    return jax.lax.while_loop(lambda a: a > 1, lambda a: a / 2, x[0])
+
+
+@jax.custom_gradient
+def in_reverse(x):
+    return x @ x, lambda g: 2 * g * x
+
+
 @pytest.mark.parametrize(
     "name", ["callback", "bounds", "constraints", "max_time", "certify", "linearize", "seed"]
 )
@@ -37,6 +46,12 @@ def test_an_argument_of_the_main_solver_alone_is_refused_by_name(name):
         ({"key": 0}, TypeError, "key must be a JAX key"),
         ({"cost": jnp.sin}, ValueError, "cost must return a real number"),
         ({"cost": lambda x: float(x[0])}, TypeError, "cost cannot be traced"),
+        ({"autodiff": "backward"}, ValueError, "autodiff must be 'reverse' or 'forward'"),
+        ({"has_aux": True}, ValueError, r"cost must return a pair \(value, aux\)"),
+        ({"cost": lambda x: (x[0], x)}, ValueError, "pass has_aux=True"),
+        ({"cost": lambda x: (x[0], "a"), "has_aux": True}, TypeError, "only arrays .* in aux"),
+        ({"cost": halved}, TypeError, 'twice in reverse mode.* pass autodiff="forward"'),
+        ({"cost": in_reverse, "autodiff": "forward"}, TypeError, "twice in forward mode"),
         ({"manifold": UserSphere(2)}, TypeError, "manifold cannot be traced"),
         ({"manifold": m.AffineSubspace(scipy.sparse.eye(1, 2), [1])}, TypeError, "a dense A"),
         ({"preconditioner": lambda x, v: np.sin(v)}, TypeError, "preconditioner cannot be traced"),
@@ -65,3 +80,22 @@ def test_calls_outside_jit_share_a_program_and_see_their_own_data(monkeypatch):
         solution = minimize(cost, m.Euclidean(2), [0, 0], key=jax.random.PRNGKey(3))
         np.testing.assert_allclose(pickle.loads(pickle.dumps(solution)).point, target)
     assert len(tracing._LOOPS) == 1
+
+
+def test_it_traces_under_strict_promotion_and_leaks_no_tracer():
+    manifold = m.Product([m.ComplexGrassmann(2, 1), m.Euclidean(1)])
+    x0 = jnp.eye(2, 1, dtype="c8"), jnp.zeros(1, "f4")
+
+    def solve(t):
+        def cost(x):
+            return manifold.distance(x, x0) ** 2 + t * x[1][0], x[1][0]
+
+        return minimize(cost, manifold, x0, has_aux=True).aux
+
+    with (
+        jax.numpy_dtype_promotion("strict"),
+        jax.numpy_rank_promotion("raise"),
+        jax.check_tracer_leaks(),
+    ):
+        slope = jax.eval_shape(jax.grad(jax.jit(solve)), np.float32(1))
+    assert slope.dtype == np.float32

@@ -97,6 +97,11 @@ def _median(x):
     return m.Euclidean(2).distance(x, [[1, 1], [1, 5], [5, 1], [5, 5]]).sum()
 
 
+def _with_half_of_its_hessian(x):
+    fixed = jax.lax.stop_gradient(x)
+    return x @ x + fixed @ (2 * x - fixed)
+
+
 SOLVABLE = {  # the cost, a start, and the first variable's value at the minimizer
     "curved valley": (_valley, [-1.2, 1], 1),
     "valley under an offset": (lambda x: 1e3 + _valley(x), [-1.2, 1], 1),
@@ -110,6 +115,8 @@ SOLVABLE = {  # the cost, a start, and the first variable's value at the minimiz
     "noise at the minimum": (_divergence, [1, -2], 0),
     "a variable that cancels": (_cancelled, [0.3, 0.7], 2),
     "on the tip of a cone": (_median, [1, 1], 3),
+    "inflection": (lambda x: x[0] ** 3 + x[0] ** 4 + x[1] ** 2, [0, 0], 0.75),
+    "flat maximum": (lambda x: x[0] ** 6 - 1.5 * x[0] ** 4 + x[1] ** 2 + 1, [0, 1], 1),
     "beside a barrier": (lambda x: jnp.sum(1e3 * x - jnp.log(x)), [1, 1], 1e-3),
 }
 UNSOLVABLE = {
@@ -117,6 +124,8 @@ UNSOLVABLE = {
     "concave": (lambda x: -x @ x, [0, 0], "UNBOUNDED"),
     "slight slope": (lambda x: x[0] ** 2 + 1e-6 * x[1], [1, 1], "UNBOUNDED"),
     "endless valley": (lambda x: (x[0] - x[1]) ** 2 + x[0] + x[1], [1, 2], "PRECISION_LIMIT"),
+    "cut gradient": (lambda x: x @ x + jax.lax.stop_gradient(x[0]), [1, 1], "RADIUS_COLLAPSED"),
+    "cut Hessian": (_with_half_of_its_hessian, [0, 0], "UNCERTIFIED"),
     "cone": (jnp.linalg.norm, [0, 0], "NONFINITE_GRADIENT"),
     "cusp": (lambda x: jnp.sum(abs(x) ** 1.5), [0, 0], "NONFINITE_HESSIAN"),
     "undefined beyond": (lambda x: jnp.where(x[0] > 1, jnp.nan, -x[0]), [0, 0], "RADIUS_COLLAPSED"),
@@ -162,6 +171,32 @@ def test_a_regression_on_raw_features_matches_least_squares_in_single_precision(
         solution = solve(Z * units, np.zeros(60))
     assert solution.success
     np.testing.assert_allclose(solution.point * units, np.linalg.lstsq(Z, y)[0], atol=1e-4)
+
+
+def test_a_stiff_penalty_hides_no_eigenvalue_in_single_precision():
+    K = 2 * np.eye(60) - np.eye(60, k=1) - np.eye(60, k=-1)
+    K[0, 0] = K[-1, -1] = 1e8
+    sphere, rng = m.Sphere(60), np.random.default_rng(0)
+    starts = np.array([sphere.random_point(rng) for _ in range(8)], "f4")
+    solution = jit(jax.vmap(lambda x0: minimize(lambda x: x @ K.astype("f4") @ x, sphere, x0)))(
+        starts
+    )
+    assert solution.success.all()
+    np.testing.assert_allclose(solution.cost, 2 - 2 * np.cos(np.pi / 59), rtol=0.03)
+
+
+def test_a_hessian_that_is_wrong_at_a_complex_zero_neither_hides_a_maximum_nor_a_derivative():
+    def solve(t):
+        def cost(x):
+            return 1 - abs(x[0][1]) ** 2 + abs(x[1][0] - t) ** 2
+
+        manifold = m.Product([m.ComplexSphere(2), m.ComplexEuclidean(1)])
+        solution = minimize(cost, manifold, ([1.0, 0.0], [2.0]))
+        return solution.point[1][0].real, solution
+
+    slope, solution = jit(jax.grad(solve, has_aux=True))(2.0)
+    assert solution.success
+    assert (solution.cost, slope) == pytest.approx((0, 1), abs=1e-10)
 
 
 def test_atoms_that_start_too_close_do_not_throw_the_others_away():
