@@ -12,6 +12,9 @@ from .iterate import Findings, Iterate
 from .model import Problem
 from .vectors import axpy, conform, dot, nonzero, select, times, while_loop
 
+_LEAST_BEGINNING = GROWTH**-4 / 2
+"""The share of a decrease that the step before must show. A quartic shows twice this."""
+
 
 class Found(NamedTuple):
     """The lowest point so far, and the length of the step to it. That is 0 if there is none."""
@@ -27,6 +30,9 @@ class _Position(NamedTuple):
     ray: Array
     length: Array
     lowest: Array
+    has_ended: Array
+    """Whether the ray has. It is stored, since XLA may round the cost anew for each field, and
+    fields that disagreed on it could cycle forever."""
     found: Found
 
 
@@ -53,25 +59,27 @@ def way_down(
     )
 
     def tried(at: _Position) -> _Position:
-        t, (direction, factor) = at.length, _chosen(at.ray, rays)
+        next_ray = at._replace(ray=at.ray + 1, length=shortest, lowest=here.cost)
+        ray, t, lowest, _, found = select(at.has_ended, next_ray, at)
+        direction, factor = _chosen(ray, rays)
         y = here.moved(problem.geometry, times(t * factor, _chosen(direction, directions)))
         cost = problem.cost(y)
         cost = jnp.where(jnp.isfinite(cost), cost, jnp.inf)
         # Far along a free direction the cost's terms grow, and their rounding errors with them.
         far = FEW_ROUNDINGS * here.eps * t * jnp.maximum(t - here.long_step, 0)
-        is_lower = (cost < at.found.cost) & (here.cost - cost > tolerated(t) + far)
+        is_lower = (cost < found.cost) & (here.cost - cost > tolerated(t) + far)
         # There it may also underflow, so a shorter step must have begun the decrease.
-        is_lower &= (t <= here.long_step) | (here.cost - at.lowest > negligible)
-        found = select(is_lower, Found(y, cost, t), at.found)
-        goes_on = (cost - at.lowest <= negligible) & (GROWTH * t < longest) & (t > 0)
-        further = _Position(at.ray, GROWTH * t, jnp.minimum(at.lowest, cost), found)
-        return select(goes_on, further, _Position(at.ray + 1, shortest, here.cost, found))
+        begun = negligible + _LEAST_BEGINNING * (here.cost - cost)
+        is_lower &= (t <= here.long_step) | (here.cost - lowest > begun)
+        found = select(is_lower, Found(y, cost, t), found)
+        goes_on = (cost - lowest <= negligible) & (GROWTH * t < longest) & (t > 0)
+        return _Position(ray, GROWTH * t, jnp.minimum(lowest, cost), ~goes_on, found)
 
     nothing = Found(here.point, here.cost, jnp.zeros_like(here.cost))
-    ray = jnp.where(is_due, jnp.where(newton > 0, 0, 1), len(rays))
-    length = jnp.where(newton > 0, _in_step_with(newton, shortest), shortest)
-    first = _Position(ray, length, here.cost, nothing)
-    return while_loop(lambda at: at.ray < len(rays), tried, first).found
+    first = _Position(
+        jnp.int32(0), _in_step_with(newton, shortest), here.cost, ~(newton > 0), nothing
+    )
+    return while_loop(lambda at: is_due & (at.ray + at.has_ended < len(rays)), tried, first).found
 
 
 def _chosen(index: Array, vectors: Sequence[Vector]) -> Vector:

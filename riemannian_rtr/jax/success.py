@@ -86,9 +86,9 @@ def verified(problem: Problem, initial: InitialIterate, options: Options, state:
     )
     widened = state._replace(failed_escapes=state.failed_escapes + 1)
     moved = select(found.length > 0, _lowered(here, state, found), _nudged(problem, here, state))
-    following = select(goes_on, moved, widened)
-    following = following._replace(stage=Stage.STEPPING.value, iterations=state.iterations + 1)
-    return select(state.status == RUNNING, following, state)
+    following = select(goes_on, moved, widened)._replace(iterations=state.iterations + 1)
+    state = select(state.status == RUNNING, following, state)
+    return state._replace(stage=jnp.full_like(state.stage, Stage.STEPPING.value))
 
 
 def _verdict(
