@@ -70,7 +70,7 @@ class JaxLibrary(ArrayLibrary):
 
     def to_second_order(self, array: Array, where: Array = True) -> Array:
         third = jnp.where(where, jnp.nan, 0.0).astype(array.dtype)
-        return array + _zero_up_to(2, array, third)
+        return array + zero_up_to_order(2, array, third)
 
     def converter(self, like: Array) -> Callable[[Any], Array]:
         if self.is_traced(like):
@@ -122,15 +122,15 @@ class JaxLibrary(ArrayLibrary):
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
-def _zero_up_to(order: int, array: Array, beyond: Array) -> Array:
+def zero_up_to_order(order: int, array: Array, beyond: Array) -> Array:
     """Zero, as are its derivatives up to this order. The next one is `beyond`."""
     return jnp.zeros_like(array)
 
 
-@_zero_up_to.defjvp
+@zero_up_to_order.defjvp
 def _(order: int, primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> Any:
-    slope = _zero_up_to(order - 1, *primals) if order else primals[1]
-    return _zero_up_to(order, *primals), slope * tangents[0]
+    slope = zero_up_to_order(order - 1, *primals) if order else primals[1]
+    return zero_up_to_order(order, *primals), slope * tangents[0]
 
 
 @lru_cache(maxsize=64)

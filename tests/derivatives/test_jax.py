@@ -12,6 +12,7 @@ import riemannian_rtr as rtr
 from riemannian_rtr.arrays.jax import JaxLibrary
 from riemannian_rtr.arrays.trees import map_leaves
 from riemannian_rtr.derivatives.jax import compiled
+from riemannian_rtr.derivatives.jax.program import Program
 from riemannian_rtr.manifolds import Euclidean, Sphere
 from riemannian_rtr.manifolds.euclidean import LinearSpace
 from tests.support.catalogue import REGULAR, name
@@ -149,3 +150,8 @@ def test_a_device_works_in_single_precision_and_in_other_metrics(entry):
     result = rtr.minimize(entry.cost(1, jnp, convert), entry.manifold, x0, seed=0)
     assert result.success
     assert result.cost < 1e-5
+
+
+def test_a_cost_of_distances_needs_no_trace_of_its_derivatives_to_find_its_code():
+    sphere, x = rtr.manifolds.Sphere(2), jnp.array([0.6, 0.8])
+    assert not Program.of(lambda y: sphere.distance(x, y) ** 2, x).has_rules

@@ -10,6 +10,7 @@ import jax
 import numpy as np
 from jax.extend.core import ClosedJaxpr, Jaxpr, Literal
 
+from ...arrays.jax import zero_up_to_order
 from ...arrays.types import Array
 
 _MOST_SCALARS = 100
@@ -111,7 +112,7 @@ class Program:
             key = _key_or_none(parameters)
             inner = parameters.get("call_jaxpr", parameters.get("jaxpr") if name == "jit" else None)
             if isinstance(inner, ClosedJaxpr) and (key is None or name != "jit"):
-                self.has_rules |= name in _CUSTOM_RULES
+                self.has_rules |= name in _CUSTOM_RULES and not _is_of_third_order(inner)
                 writes = self._add(inner, reads)
             else:
                 writes = [self._slot(variable.aval) for variable in equation.outvars]
@@ -141,6 +142,11 @@ class Program:
             self._key = None
         else:
             self._key.append(entry)
+
+
+def _is_of_third_order(rule: ClosedJaxpr) -> bool:
+    """Whether it is our own rule, which changes neither a gradient nor a Hessian."""
+    return bool(rule.jaxpr.debug_info.func_name == zero_up_to_order.__name__)
 
 
 def key_of_values(program: Jaxpr) -> Hashable | None:
