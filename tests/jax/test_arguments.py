@@ -1,5 +1,6 @@
 """What the compiled solve refuses, and what it keeps between calls."""
 
+import gc
 import pickle
 
 import jax
@@ -82,7 +83,9 @@ def test_calls_outside_jit_share_a_program_and_see_their_own_data(monkeypatch):
     assert len(tracing._LOOPS) == 1
 
 
-def test_it_traces_under_strict_promotion_and_leaks_no_tracer():
+def test_it_traces_under_strict_promotion_and_leaks_no_tracer(request):
+    gc.freeze()  # the checker collects garbage after each trace
+    request.addfinalizer(gc.unfreeze)
     manifold = m.Product([m.ComplexGrassmann(2, 1), m.Euclidean(1)])
     x0 = jnp.eye(2, 1, dtype="c8"), jnp.zeros(1, "f4")
 

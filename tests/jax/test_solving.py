@@ -136,7 +136,8 @@ PLANE = SOLVABLE | UNSOLVABLE
 @cache
 def in_the_plane(dtype):
     """One program for all the costs, with the choice among its data."""
-    costs = [lambda x, cost=cost: cost(x).astype(dtype) for cost, *_ in PLANE.values()]
+    # Without checkpoints, each branch would return the residuals of all.
+    costs = [jax.checkpoint(lambda x, f=f: f(x).astype(dtype)) for f, *_ in PLANE.values()]
     return jit(lambda i, x0: minimize(lambda x: jax.lax.switch(i, costs, x), m.Euclidean(2), x0))
 
 

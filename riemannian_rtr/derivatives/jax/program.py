@@ -146,7 +146,7 @@ class Program:
 
 def _is_of_third_order(rule: ClosedJaxpr) -> bool:
     """Whether it is our own rule, which changes neither a gradient nor a Hessian."""
-    return bool(rule.jaxpr.debug_info.func_name == zero_up_to_order.__name__)
+    return bool(rule.jaxpr.debug_info.func_name == zero_up_to_order.fun.__name__)
 
 
 def key_of_values(program: Jaxpr) -> Hashable | None:
