@@ -114,10 +114,10 @@ def _solved(problem: Problem, x: Point, end: State, options: Options, rhs: Vecto
     last = while_loop(lambda state: state.goes_on, refined, first)
     # Along a free direction the correction is noise over the shift. Much more shows a true valley.
     residual = last.shift * last.error
-    is_right = (last.error <= NEGLIGIBLE * model.norm(last.solution)) | (
-        residual <= CANCELLATION * eps
-    )
-    is_right &= residual * last.error <= _ERROR**2 * model.inner(last.solution, unit)
+    is_noise = last.error <= NEGLIGIBLE * model.norm(last.solution)
+    is_noise |= residual <= CANCELLATION * eps
+    # In the norm of H, which ignores free directions, the error must be as small as without any.
+    is_right = is_noise & (residual * last.error <= _ERROR**2 * model.inner(last.solution, unit))
     solution = select(jnp.isfinite(largest(last.unshifted)), last.unshifted, last.solution)
     return scale.scaled(times(jnp.where(is_right | ~is_wanted, size, jnp.nan), solution))
 
