@@ -14,6 +14,9 @@ from .scaling import Blocks, Scale
 from .solution import RUNNING, code_of
 from .vectors import axpy, conform, dot, largest, precision, safe_norm
 
+_UNSHIFTED_EFFORT = 10
+"""The products of a solve without a shift, over those of the certificate."""
+
 
 class Stage(IntEnum):
     """How far a point has come on the route to success."""
@@ -38,6 +41,11 @@ class Findings(NamedTuple):
     """The direction of the least curvature that the certificate has met."""
     newton: Vector
     """The Newton step, or zero if none was needed."""
+
+    @property
+    def unshifted_limit(self) -> Array:
+        """The most products for CG without a shift, which a free direction may keep from ending."""
+        return _UNSHIFTED_EFFORT * self.products
 
     @property
     def has_passed(self) -> Array:

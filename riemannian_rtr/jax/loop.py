@@ -18,7 +18,7 @@ from .search import euclidean_escape
 from .solution import RUNNING, first_status
 from .steps import CGOutcome, Step, step_or_test
 from .success import after_test, verified
-from .vectors import largest, select, while_loop
+from .vectors import is_finite, select, while_loop
 
 _EXACT = 0.01
 """The |ρ − 1| below which the radius is far too small, and grows eightfold instead of twofold."""
@@ -130,7 +130,7 @@ def _trial(problem: Problem, here: Iterate, step: Step) -> _Trial:
     decrease = jnp.where(is_hidden, by_gradients, actual) + step.theta
     rho = (decrease + slack) / (step.decrease + slack)
     noise = jnp.where(is_hidden & (actual <= 0), by_gradients - actual, 0)
-    return _Trial(y, cost, jnp.where(jnp.isfinite(largest((y, cost, gradient))), rho, -1), noise)
+    return _Trial(y, cost, jnp.where(is_finite((y, cost, gradient)), rho, -1), noise)
 
 
 def _next_radius(step: Step, rho: Array, out_of_bounds: Array, options: Options) -> Array:

@@ -17,7 +17,7 @@ from .model import Model, Problem
 from .scaling import Blocks, Scale, equilibrate
 from .solution import RUNNING, first_status
 from .stopping import Tolerances, first_curvature_tolerance, tolerances
-from .vectors import conform, largest, nonzero, precision, select, smallest, times
+from .vectors import conform, is_finite, largest, nonzero, precision, select, smallest, times
 
 _PERIOD = 10
 """The products between two measurements of the scale, over those that one takes."""
@@ -31,6 +31,7 @@ def first_state(problem: Problem, x0: Point, options: Options) -> State:
     x = conform(x0, problem.geometry.nearby_point(x0))
     pairs = zip(leaves(x0), leaves(x), strict=True)
     is_on = jnp.array([largest(a - b) <= tolerance * largest(a) for a, b in pairs]).all()
+    is_on &= is_finite(x)
     if not problem.geometry.built_in:  # its retraction may pick another representative
         is_on |= jnp.isclose(problem.cost(x), problem.cost(x0), tolerance, 0)
     space = problem.geometry.at(x)

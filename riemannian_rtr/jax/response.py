@@ -22,7 +22,7 @@ from .tracing import run_compiled
 from .vectors import (
     axpy,
     conform,
-    largest,
+    is_finite,
     nonzero,
     precision,
     safe_norm,
@@ -94,14 +94,18 @@ def _solved(problem: Problem, x: Point, end: State, options: Options, rhs: Vecto
     size = safe_norm(model.inner, rhs)
     implied = model.norm(model.gradient) / nonzero(Blocks(problem.geometry, x).point_norm(x, scale))
     is_wanted = (end.status == code_of(Status.CERTIFIED)) & (size != 0)
+    most = options.max_certificate_iterations
     zero, unit = jnp.zeros_like(size), times(1 / nonzero(size), rhs)
     first = _Refinement(times(0, unit), zero + jnp.inf, zero, is_wanted, times(jnp.nan, unit))
 
     def refined(last: _Refinement) -> _Refinement:
-        correction = _correction(model, scale.factors, unit, last, options)
+        limit = jnp.where(last.shift > 0, most, jnp.minimum(most, end.findings.unshifted_limit))
+        correction = _correction(model, scale.factors, unit, last, limit * last.goes_on)
         solution = axpy(1, correction, last.solution)
         error, length = model.norm(correction), model.norm(solution)
-        goes_on = (math.sqrt(eps) * length < error) & (error < (1 - NEGLIGIBLE) * last.error)
+        # A long solution has large rounding errors, among which one correction is small by chance.
+        has_converged = error <= jnp.minimum(math.sqrt(eps) * length, 1)
+        goes_on = ~has_converged & (error < (1 - NEGLIGIBLE) * last.error)
         again = first._replace(
             shift=MANY_ROUNDINGS * (eps + implied),
             unshifted=select(error <= NEGLIGIBLE * length, solution, first.unshifted),
@@ -118,13 +122,11 @@ def _solved(problem: Problem, x: Point, end: State, options: Options, rhs: Vecto
     is_noise |= residual <= CANCELLATION * eps
     # In the norm of H, which ignores free directions, the error must be as small as without any.
     is_right = is_noise & (residual * last.error <= _ERROR**2 * model.inner(last.solution, unit))
-    solution = select(jnp.isfinite(largest(last.unshifted)), last.unshifted, last.solution)
+    solution = select(is_finite(last.unshifted), last.unshifted, last.solution)
     return scale.scaled(times(jnp.where(is_right | ~is_wanted, size, jnp.nan), solution))
 
 
-def _correction(
-    model: Model, like: Any, rhs: Vector, last: _Refinement, options: Options
-) -> Vector:
+def _correction(model: Model, like: Any, rhs: Vector, last: _Refinement, limit: Array) -> Vector:
     """The solution for the true residual of `last`, given a unit `rhs`. It is NaN if CG fails."""
     eps = float(precision(rhs).eps)
     residual = model.reproject(axpy(-1, model.hessian(last.solution), rhs))
@@ -133,6 +135,5 @@ def _correction(
     target = jnp.minimum(eps / size, NEGLIGIBLE * _ERROR)
     shifted = model.shifted(map_leaves(lambda _: last.shift, like))
     cg = tcg.start(shifted, times(0, unit), unit, jnp.zeros_like(size))
-    limit = jnp.where(last.goes_on, options.max_certificate_iterations, 0)
     cg = tcg.truncated_cg(shifted, cg, eps**-1.5, target, limit)
     return times(jnp.where((cg.residual_norm <= target) & ~cg.out_of_bounds, size, jnp.nan), cg.v)

@@ -20,8 +20,6 @@ from .vectors import axpy, select, times
 
 _FLAT_SHARE = 1e-4
 """The least share of the gradient whose valley the last Newton step finds, for many variables."""
-_NEWTON_EFFORT = 10
-"""The most products of that step, over those of the certificate."""
 
 
 class Step(NamedTuple):
@@ -147,8 +145,7 @@ def _newton(here: Iterate, state: State, dim: int) -> _Subproblem:
         residual=times(-1, here.model.gradient),
         radius=here.long_step,
         target=(here.eps if dim <= SMALL_DIM else _FLAT_SHARE) * here.scaled_gradient_norm,
-        # Along a free direction the target is out of reach.
-        max_iterations=_NEWTON_EFFORT * state.findings.products,
+        max_iterations=state.findings.unshifted_limit,
     )
 
 

@@ -14,7 +14,7 @@ from ..solver.status import Status
 from ..solver.stopping.tolerances import CURVATURE, GRADIENT, TIGHT_CURVATURE
 from .iterate import InitialIterate, Iterate, Stage, State
 from .solution import first_status
-from .vectors import largest, nonzero
+from .vectors import is_finite, nonzero
 
 _TIGHTEST_CURVATURE = 8e-9
 """The default ratio of ε to h for few variables."""
@@ -108,7 +108,7 @@ def failure(
     return first_status(
         (has_run_off | has_plunged, Status.UNBOUNDED),
         (~jnp.isfinite(here.gradient_norm), Status.NONFINITE_GRADIENT),
-        (~jnp.isfinite(largest(here.scale.factors)), Status.NONFINITE_HESSIAN),
+        (~is_finite(here.scale.factors), Status.NONFINITE_HESSIAN),
         (~is_test & (state.stagnant > 3 * _PATIENCE), Status.RADIUS_COLLAPSED),
         (~is_test & (state.iterations >= options.max_iterations), Status.MAX_ITERATIONS),
     )

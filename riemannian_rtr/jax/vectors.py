@@ -32,8 +32,13 @@ def dot(u: Vector, v: Vector) -> Array:
 
 
 def largest(v: Vector) -> Array:
-    """The largest modulus of any entry. It is NaN if one is."""
+    """The largest modulus of any entry. In a large array, XLA's maximum passes over a NaN."""
     return reduce(jnp.maximum, (jnp.max(abs(leaf), initial=0) for leaf in leaves(v)))
+
+
+def is_finite(v: Vector) -> Array:
+    """Whether every entry is."""
+    return reduce(jnp.logical_and, (jnp.isfinite(leaf).all() for leaf in leaves(v)))
 
 
 def smallest(v: Vector) -> Array:

@@ -70,6 +70,8 @@ def test_the_inverse_of_a_matrix_is_right_or_nan_at_any_condition_number(dtype, 
     A = with_spectrum(np.geomspace(1, eps**share, COLUMNS), rng).astype(dtype)
     A, (y, u) = (A + A.T) / 2, rng.normal(size=(2, ROWS)).astype(dtype)
     y[:COLUMNS] = A @ y[:COLUMNS]
+    # A force on each direction: one without curvature or force cannot be told from a free one.
+    u[:COLUMNS] = np.linalg.eigh(A)[1] @ rng.uniform(0.5, 2, COLUMNS)
     success, *products = of_a_quadratic(np.zeros((ROWS, COLUMNS), dtype), A, y, u)
     true = solved_exactly(A, u[:COLUMNS])
     errors = np.array([error(product[:COLUMNS], true) for product in products])
@@ -154,6 +156,22 @@ def test_that_solve_and_its_aux_are_differentiated_in_both_modes():
     slope = -0.2 * 0.75 / 1.25**3
     np.testing.assert_allclose(forward, [[slope, 0.75 / 1.25], [0, 0]])
     np.testing.assert_allclose(reverse, [[slope, slope], [0, 0]])
+
+
+def test_a_large_batch_with_a_free_gauge_has_the_derivatives_of_eigh():
+    """XLA reduces large arrays by other code, which treats NaN differently."""
+    rng = np.random.default_rng(0)
+    matrices = np.stack([with_spectrum(np.arange(6.0), rng) for _ in range(1000)])
+
+    def by_solving(A):
+        X = minimize(lambda X: jnp.sum(X * (A @ X)), m.Stiefel(6, 2), np.eye(6, 2)).point
+        return X[0] @ X[0]
+
+    def by_eigh(A):
+        return jnp.sum(jnp.linalg.eigh(A)[1][0, :2] ** 2)
+
+    ours, theirs = (jit(jax.vmap(jax.grad(f)))(matrices) for f in (by_solving, by_eigh))
+    np.testing.assert_allclose(ours, theirs, atol=1e-6)
 
 
 def test_a_part_of_the_point_may_be_independent_of_the_data():
