@@ -42,5 +42,5 @@ def checked_hessian(problem: Problem, here: Iterate, direction: Vector) -> Check
     miss = model.norm(axpy(-1, ahead, model.hessian(direction)))
     # They disagree at a kink, in rounding errors, and over too long a step.
     do_agree = (spread < NEGLIGIBLE * size) & jnp.isfinite(noise)
-    is_proven = do_agree & (miss > SIGNIFICANCE * (spread + precision))
+    is_proven = do_agree & (miss > SIGNIFICANCE * (spread + precision * size))
     return Check(jnp.where(is_proven, miss / size, 0), jnp.where(do_agree, noise, 0))

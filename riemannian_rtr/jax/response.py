@@ -10,9 +10,11 @@ from jax import lax
 
 from ..arrays.trees import leaves, map_leaves
 from ..arrays.types import Array, Point, Vector
-from ..margins import CANCELLATION, MANY_ROUNDINGS, NEGLIGIBLE
+from ..margins import CANCELLATION, MANY_ROUNDINGS, NEGLIGIBLE, SIGNIFICANCE
+from ..solver.blockwise import Blockwise
 from ..solver.options import Options
 from ..solver.status import Status
+from ..solver.stopping.tolerances import CURVATURE
 from . import tcg
 from .iterate import State
 from .model import Model, Problem
@@ -35,14 +37,21 @@ _ERROR = 1e-2
 """The largest relative error of a solution that is returned."""
 
 
+_QUICK, _SHIFTED, _PATIENT = range(3)
+"""The attempts, in their order."""
+
+
 class _Refinement(NamedTuple):
+    attempt: Array
+    shift: Array
+    """That of the shifted attempt."""
     solution: Vector
     error: Array
     """The length of the last correction."""
-    shift: Array
     goes_on: Array
+    is_right: Array
     unshifted: Vector
-    """The solution without a shift, if that came near; else NaN."""
+    """The solution of the quick attempt, if that came near; else NaN."""
 
 
 def response(problem: Problem, x: Point, change: Vector, end: State, options: Options) -> Vector:
@@ -86,7 +95,7 @@ def _solved(problem: Problem, x: Point, end: State, options: Options, rhs: Vecto
 
     It tries H itself first, which sees the flattest valley. Where minimizers are not isolated, H
     has eigenvalues as near zero as the gradient is, and that fails. Then a shift covers those, and
-    refinement removes its effect on the others.
+    refinement removes its effect on the others. If that fails too, CG on H gets all its iterations.
     """
     scale, eps = end.scale, float(precision(x).eps)
     model = scale.applied_to(problem.model_at(x)[0])
@@ -94,46 +103,64 @@ def _solved(problem: Problem, x: Point, end: State, options: Options, rhs: Vecto
     size = safe_norm(model.inner, rhs)
     implied = model.norm(model.gradient) / nonzero(Blocks(problem.geometry, x).point_norm(x, scale))
     is_wanted = (end.status == code_of(Status.CERTIFIED)) & (size != 0)
-    most = options.max_certificate_iterations
-    zero, unit = jnp.zeros_like(size), times(1 / nonzero(size), rhs)
-    first = _Refinement(times(0, unit), zero + jnp.inf, zero, is_wanted, times(jnp.nan, unit))
+    unit, most = times(1 / nonzero(size), rhs), options.max_certificate_iterations
+    zero, unknown, no_error = times(0, unit), times(jnp.nan, unit), jnp.full_like(size, jnp.inf)
+    least = MANY_ROUNDINGS * (eps + implied)
+    first = _Refinement(jnp.int32(_QUICK), least, zero, no_error, is_wanted, ~is_wanted, unknown)
 
     def refined(last: _Refinement) -> _Refinement:
-        limit = jnp.where(last.shift > 0, most, jnp.minimum(most, end.findings.unshifted_limit))
-        correction = _correction(model, scale.factors, unit, last, limit * last.goes_on)
+        shift = (last.attempt == _SHIFTED) * last.shift
+        limit = jnp.where(
+            last.attempt == _QUICK, jnp.minimum(most, end.findings.unshifted_limit), most
+        )
+        shifts = map_leaves(lambda _: shift, scale.factors)
+        correction, curves_down = _correction(
+            model, shifts, unit, last.solution, limit * last.goes_on
+        )
         solution = axpy(1, correction, last.solution)
         error, length = model.norm(correction), model.norm(solution)
         # A long solution has large rounding errors, among which one correction is small by chance.
         has_converged = error <= jnp.minimum(math.sqrt(eps) * length, 1)
         goes_on = ~has_converged & (error < (1 - NEGLIGIBLE) * last.error)
+        is_right = _is_right(error, length, shift, model.inner(solution, unit), eps)
+        is_near = (last.attempt == _QUICK) & (error <= NEGLIGIBLE * length)
         again = first._replace(
-            shift=MANY_ROUNDINGS * (eps + implied),
-            unshifted=select(error <= NEGLIGIBLE * length, solution, first.unshifted),
+            attempt=last.attempt + 1, unshifted=select(is_near, solution, unknown)
         )
-        has_failed = ~goes_on & ~(error <= _ERROR * length) & (last.shift == 0)
-        return select(
-            has_failed, again, last._replace(solution=solution, error=error, goes_on=goes_on)
-        )
+        wider = first._replace(attempt=last.attempt, shift=SIGNIFICANCE * shift)
+        again = select(curves_down & (shift > 0) & (shift < CURVATURE), wider, again)
+        kept = last._replace(solution=solution, error=error, goes_on=goes_on, is_right=is_right)
+        return select(goes_on | is_right | (last.attempt == _PATIENT), kept, again)
 
     last = while_loop(lambda state: state.goes_on, refined, first)
-    # Along a free direction the correction is noise over the shift. Much more shows a true valley.
-    residual = last.shift * last.error
-    is_noise = last.error <= NEGLIGIBLE * model.norm(last.solution)
-    is_noise |= residual <= CANCELLATION * eps
-    # In the norm of H, which ignores free directions, the error must be as small as without any.
-    is_right = is_noise & (residual * last.error <= _ERROR**2 * model.inner(last.solution, unit))
     solution = select(is_finite(last.unshifted), last.unshifted, last.solution)
-    return scale.scaled(times(jnp.where(is_right | ~is_wanted, size, jnp.nan), solution))
+    return scale.scaled(times(jnp.where(last.is_right, size, jnp.nan), solution))
 
 
-def _correction(model: Model, like: Any, rhs: Vector, last: _Refinement, limit: Array) -> Vector:
-    """The solution for the true residual of `last`, given a unit `rhs`. It is NaN if CG fails."""
+def _is_right(error: Array, length: Array, shift: Array, energy: Array, eps: float) -> Array:
+    """Whether a solution v of this length and energy ⟨v, Hv⟩ is right, by its last correction."""
+    # Along a free direction the correction is noise over the shift. Much more shows a true valley.
+    residual = shift * error
+    is_noise = (error <= NEGLIGIBLE * length) | (residual <= CANCELLATION * eps)
+    # In the norm of H, which ignores free directions, the error must be as small as without any.
+    is_free = is_noise & (residual * error <= _ERROR**2 * energy)
+    return jnp.where(shift > 0, is_free, error <= _ERROR * length)
+
+
+def _correction(
+    model: Model, shift: Blockwise, rhs: Vector, v: Vector, limit: Array
+) -> tuple[Vector, Array]:
+    """The solution for the true residual of v, and whether CG has met negative curvature.
+
+    `rhs` is a unit vector. The solution is NaN if CG fails.
+    """
     eps = float(precision(rhs).eps)
-    residual = model.reproject(axpy(-1, model.hessian(last.solution), rhs))
+    residual = model.reproject(axpy(-1, model.hessian(v), rhs))
     size = model.norm(residual)
     unit = times(1 / nonzero(size), residual)
     target = jnp.minimum(eps / size, NEGLIGIBLE * _ERROR)
-    shifted = model.shifted(map_leaves(lambda _: last.shift, like))
+    shifted = model.shifted(shift)
     cg = tcg.start(shifted, times(0, unit), unit, jnp.zeros_like(size))
     cg = tcg.truncated_cg(shifted, cg, eps**-1.5, target, limit)
-    return times(jnp.where((cg.residual_norm <= target) & ~cg.out_of_bounds, size, jnp.nan), cg.v)
+    has_converged = (cg.residual_norm <= target) & ~cg.out_of_bounds
+    return times(jnp.where(has_converged, size, jnp.nan), cg.v), cg.out_of_bounds
