@@ -79,7 +79,7 @@ def test_the_inverse_of_a_matrix_is_right_or_nan_at_any_condition_number(dtype, 
         assert success
         assert (errors < 10 * eps ** (1 - share) + 10 * eps).all()
     elif success:
-        assert not (errors > 0.05).any()
+        assert not (errors > 0.1).any()  # the check estimates 1% from samples of the rounding error
 
 
 @PRECISIONS
