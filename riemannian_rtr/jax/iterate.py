@@ -157,6 +157,8 @@ class Iterate(NamedTuple):
 
     def beside(self, geometry: Geometry, step: Vector) -> Point:
         """The same for a step so short that a straight line stays on the manifold."""
+        if geometry.metric_is_unbounded:  # near its boundary, no step is that short
+            return self.moved(geometry, step)
         ambient = geometry.at(self.point).embedding(self.scale.scaled(step))
         return axpy(1, conform(self.point, ambient), self.point)
 

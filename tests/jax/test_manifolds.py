@@ -92,6 +92,14 @@ def test_a_start_off_any_factor_is_refused_and_one_at_a_boundary_is_left():
     assert [part.dtype for part in solution.point] == [part.dtype for part in good]
 
 
+def test_a_linear_cost_is_minimized_at_a_corner_of_the_simplex():
+    prices = np.random.default_rng(0).normal(size=(20, 6)).astype("f4")
+    centre = np.full(6, 1 / 6, "f4")
+    solution = jit(jax.vmap(lambda c: minimize(lambda x: c @ x, m.Simplex(6), centre)))(prices)
+    assert solution.success.all()
+    np.testing.assert_allclose(solution.cost, prices.min(axis=1), atol=1e-4)
+
+
 class Ellipsoid:
     """A user's manifold in `jax.numpy`, with nothing optional."""
 
